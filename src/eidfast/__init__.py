@@ -1,0 +1,1 @@
+"""Loan-level credit stress testing by simulation."""

@@ -1,0 +1,5 @@
+"""The `eidfast` command. Each subcommand imports what it needs when it runs, so help is quick."""
+
+from eidfast.cli.app import main
+
+__all__ = ["main"]

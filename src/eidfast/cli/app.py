@@ -1,0 +1,33 @@
+"""The list of commands, and how their errors and warnings reach the terminal."""
+
+import sys
+import warnings
+
+import typer
+
+from eidfast.cli import terminal
+from eidfast.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _eidfast() -> None:
+    """Stress-test a loan book by simulating every loan, month by month."""
+
+
+def main() -> None:
+    warnings.showwarning = lambda message, *_, **__: terminal.warn(str(message))
+    try:
+        app()
+    except InputError as error:
+        terminal.complain(str(error))
+        sys.exit(2)
+    except OSError as error:
+        terminal.complain(str(error))
+        sys.exit(1)

@@ -1,0 +1,20 @@
+"""What eidfast raises and warns when the cause lies with its input."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A study, data file, option or plug-in is wrong. The message names the cause and remedy."""
+
+
+class EidfastWarning(UserWarning):
+    """The result stands, but something about it should be known."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists them."""
+    names = list(known)
+    if close := get_close_matches(word.lower(), [name.lower() for name in names], n=1):
+        return f"Did you mean '{next(name for name in names if name.lower() == close[0])}'?"
+    return f"Choose from: {', '.join(names)}." if names else "There are none to choose from."

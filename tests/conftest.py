@@ -1,0 +1,36 @@
+import os
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of public loan and macro data, which the repository does not hold."""
+    folder = os.environ.get("EIDFAST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set EIDFAST_DATA to the folder of real data files")
+    return Path(folder)
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Run the command in this process; gives its exit `code`, `out` and `err`."""
+    from eidfast.cli import main
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["eidfast", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        printed = capsys.readouterr()
+        return SimpleNamespace(code=stop.value.code or 0, out=printed.out, err=printed.err)
+
+    return run
