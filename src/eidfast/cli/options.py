@@ -1,0 +1,42 @@
+"""Options shared by the commands that read data."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eidfast.errors import InputError
+
+MapOption = Annotated[
+    str | None,
+    typer.Option(
+        "--map", metavar="OURS=THEIRS,...", help="Name the file's columns, as in balance=UPB."
+    ),
+]
+OriginationOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--origination",
+        metavar="FILE",
+        help="A table with one row per loan, joined to the panel on the loan id.",
+    ),
+]
+
+
+def parse_map(text: str | None) -> dict[str, str]:
+    """`{ours: theirs}` from the text of `--map`. Their names may hold commas."""
+    mapping: dict[str, str] = {}
+    ours = ""
+    for part in (text or "").strip(", ").split(","):
+        if "=" in part:
+            ours, theirs = part.split("=", 1)
+            ours = ours.strip()
+            if not ours or ours in mapping:
+                problem = f"names '{ours}' twice" if ours else f"has no name before '{part}'"
+                raise InputError(f"--map {problem}. Write it like balance=UPB,month=Period.")
+            mapping[ours] = theirs
+        elif ours:
+            mapping[ours] += f",{part}"
+        elif part:
+            raise InputError(f"--map has no '=' in '{part}'. Write it like balance=UPB.")
+    return {ours: theirs.strip() for ours, theirs in mapping.items()}

@@ -1,0 +1,42 @@
+"""Reading users' panels, tapes and macro tables.
+
+Names load on first use, so that `months` and `decoding` can be imported without pandas.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from eidfast.data.macro import Macro, read_macro
+    from eidfast.data.panel import Panel, read_panel
+    from eidfast.data.rolls import follows_on, observed_transitions, roll_rates
+    from eidfast.data.table import Source
+    from eidfast.data.tape import Tape, read_tape
+
+__all__ = [
+    "Macro",
+    "Panel",
+    "Source",
+    "Tape",
+    "follows_on",
+    "observed_transitions",
+    "read_macro",
+    "read_panel",
+    "read_tape",
+    "roll_rates",
+]
+
+_MODULES = {
+    "macro": ("Macro", "read_macro"),
+    "panel": ("Panel", "read_panel"),
+    "rolls": ("follows_on", "observed_transitions", "roll_rates"),
+    "table": ("Source",),
+    "tape": ("Tape", "read_tape"),
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
