@@ -40,3 +40,18 @@ def parse_map(text: str | None) -> dict[str, str]:
         elif part:
             raise InputError(f"--map has no '=' in '{part}'. Write it like balance=UPB.")
     return {ours: theirs.strip() for ours, theirs in mapping.items()}
+
+
+StudyArgument = Annotated[
+    str,
+    typer.Argument(metavar="[STUDY]", help="A TOML file, or a built-in: paper, paper-tables."),
+]
+RunsOption = Annotated[
+    int | None, typer.Option("--runs", metavar="N", help="Monte Carlo runs of each scenario.")
+]
+SeedOption = Annotated[
+    int | None, typer.Option("--seed", metavar="S", help="Takes the place of the study's seed.")
+]
+WorkersOption = Annotated[
+    int | None, typer.Option("--workers", metavar="N", help="Cores to use.  [default: all]")
+]

@@ -8,28 +8,37 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from eidfast.data.macro import Macro, read_macro
+    from eidfast.data.names import snake_case
     from eidfast.data.panel import Panel, read_panel
     from eidfast.data.rolls import follows_on, observed_transitions, roll_rates
+    from eidfast.data.statuses import STATES
+    from eidfast.data.summary import inspect
     from eidfast.data.table import Source
     from eidfast.data.tape import Tape, read_tape
 
 __all__ = [
+    "STATES",
     "Macro",
     "Panel",
     "Source",
     "Tape",
     "follows_on",
+    "inspect",
     "observed_transitions",
     "read_macro",
     "read_panel",
     "read_tape",
     "roll_rates",
+    "snake_case",
 ]
 
 _MODULES = {
     "macro": ("Macro", "read_macro"),
+    "names": ("snake_case",),
     "panel": ("Panel", "read_panel"),
     "rolls": ("follows_on", "observed_transitions", "roll_rates"),
+    "statuses": ("STATES",),
+    "summary": ("inspect",),
     "table": ("Source",),
     "tape": ("Tape", "read_tape"),
 }

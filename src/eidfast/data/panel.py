@@ -1,72 +1,260 @@
 """Panels: one row per loan and month."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from eidfast.data.months import parse_month
-from eidfast.data.table import Source, load
+from eidfast.data import agencies, contracts, histories, terms
+from eidfast.data.cells import Labels
+from eidfast.data.conduct import ArrearsSource, Conduct, read_conduct, settle_balances
+from eidfast.data.covariates import COVARIATE_ROLES, read_covariates
+from eidfast.data.fields import Fields, check_mapping
+from eidfast.data.keys import read_keys
+from eidfast.data.months import is_calendar, month_label, parse_month
+from eidfast.data.sources import read_table
+from eidfast.data.standing import STANDING_ROLES
+from eidfast.data.statuses import STATES, Kind
+from eidfast.data.table import Flags, Floats, Integers, Log, Source, Table, count, quote
 
-STATES = ("P", "D", "S", "W")
-_OWN = (
-    "loan_id month state arrears in_default balance receipt written_off advance instalment rate "
-    "term principal originated age remaining_term"
-).split()
+_MONEY = ("balance", "receipt", "written_off", "advance")
+_MONTHS = ("term", "originated", "age", "remaining_term")
+_COLUMNS = (
+    *("loan_id", "month", "state", "arrears", "in_default", *_MONEY, "instalment", "rate"),
+    *("term", "principal", "originated", "age", "remaining_term"),
+)
+_ROLES = (*_COLUMNS, *STANDING_ROLES, *COVARIATE_ROLES, "closing_code", "first_payment", "payment")
+_NEEDS = "A panel needs loan_id, month, and a state, arrears, days past due or receipts."
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
+    """A payment history, sorted by loan and month.
+
+    `frame` has loan_id, month, state (missing where unknown), arrears and in_default; then those
+    of balance, receipt, written_off, advance, instalment, rate, term, principal, originated, age
+    and remaining_term that the file has or implies, NaN where unknown; then the `covariates`.
+    `dated` tells calendar months from plain numbers. Arrears from `"states"` are only the months
+    spent in D, so they say nothing of payments. `dropped` has the file's rows left out, by reason.
+    """
+
     frame: pd.DataFrame
     dated: bool
     covariates: tuple[str, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    arrears_source: ArrearsSource = "file"
+    dropped: Mapping[str, Integers] = field(default_factory=dict)
+
+    def gaps(self) -> pd.DataFrame:
+        """Each break in a loan's months: its loan_id, and the months `before` and `after`."""
+        month = self.frame["month"].to_numpy()
+        first = histories.first_rows(self.frame["loan_id"].cat.codes.to_numpy())
+        at = np.flatnonzero(~first[1:] & (np.diff(month) > 1))
+        loans = self.frame["loan_id"].iloc[at].astype(str).to_numpy()
+        return pd.DataFrame({"loan_id": loans, "before": month[at], "after": month[at + 1]})
 
 
 def read_panel(
     source: Source,
     *,
     mapping: Mapping[str, str] | None = None,
-    origination: "Source | None" = None,
+    origination: Source | None = None,
     until: str | int | None = None,
 ) -> Panel:
-    f = load(source, mapping).drop(columns=["scenario", "run", "interest"], errors="ignore")
-    if origination is not None:
-        o = load(origination, None)
-        f = f.merge(o[["loan_id", *(o.columns.difference([*f, "scenario", "run"]))]], how="left")
-    for name in {"month", "originated"} & set(f):
-        f[name] = f[name].map({m: parse_month(m) for m in f[name].unique()}).astype("int32")
-    if until is not None:
-        f = f[f.month <= parse_month(until)]
-    f["loan_id"] = f.loan_id.astype(str).astype("category")
-    f = f.sort_values(["loan_id", "month"], ignore_index=True)
-    if "age" not in f and "originated" in f:
-        f["age"] = f.month - f.originated
-    if "remaining_term" not in f and {"age", "term"} <= set(f):
-        f["remaining_term"] = (f.term - f.age).clip(lower=0)
-    loan = f.loan_id.cat.codes
-    if "arrears" not in f and "receipt" in f:
-        short = (1 - f.receipt / f.instalment).groupby(loan).cumsum()
-        f["arrears"] = np.ceil(short - 0.1).clip(lower=0).astype("int32")
-    if "state" not in f:
-        f["state"] = np.where(f.arrears > 0, "D", "P")
-        if {"balance", "receipt"} <= set(f):
-            before = f.balance.groupby(loan).shift()
-            closed = f.balance <= 0
-            lost = closed & (f.receipt < before / 2)
-            f["state"] = np.where(lost, "W", np.where(closed, "S", f.state))
-            f["written_off"] = np.where(lost, before - f.receipt, 0.0)
-            f = f[closed.groupby(loan).cumsum() - closed == 0].reset_index(drop=True)
-            loan = f.loan_id.cat.codes
-    f["state"] = pd.Categorical(f.state.astype(object), STATES)
-    spell = ((f.state == "P") | (loan != loan.shift())).cumsum()
-    if "arrears" not in f:
-        f["arrears"] = (f.state == "D").groupby(spell).cumsum()
-    if "in_default" not in f:
-        f["in_default"] = (f.arrears >= 3).groupby(spell).cummax() & (f.state != "S")
-    covariates = [n for n in f if n not in _OWN]
-    f = f.astype({n: float if f[n].dtype.kind in "ifb" else "category" for n in covariates})
-    own = [n for n in _OWN if n in f]
-    return Panel(f[own + covariates], bool(f.month.min() > 20_000), tuple(covariates), (), ())
+    """Read a panel, with the loans' terms from an `origination` table if it has one apart.
+
+    `mapping` is {our name: the file's}. Rows after the month `until` are dropped before anything
+    is derived, so the result is what could have been known then.
+    """
+    return panel_from_table(read_table(source, mapping or {}), mapping or {}, origination, until)
+
+
+def panel_from_table(
+    table: Table, mapping: Mapping[str, str], origination: Source | None, until: str | int | None
+) -> Panel:
+    static = _origination_table(origination, mapping)
+    check_mapping(mapping, table, *([static] if static else []))
+    fields = _claim_columns(table, mapping)
+    run = contracts.ledger_run(fields)
+    ids, month = read_keys(fields, until)
+    joined = contracts.Origination(static, mapping, ids, run) if static else None
+    loan, dated = ids.codes, is_calendar(month[0])
+    columns = _read_contract(fields, joined, month, loan)
+    conduct = _read_money(fields, columns, month, loan, until)
+    keep = _drop_closed(fields, conduct)
+    frame = _assemble(ids, month, conduct, columns, keep)
+    source = conduct.arrears_source
+    del conduct
+    covariates = read_covariates(fields, _COLUMNS)
+    log = table.log
+    if joined:
+        covariates = joined.covariates(loan[keep], _COLUMNS) | covariates
+        _merge_logs(log, joined.fields.log)
+    whole = pd.DataFrame(frame | covariates, copy=False)
+    panel = Panel(whole, dated, tuple(covariates), (), (), source, log.dropped)
+    _warn_of_holes(panel, log)
+    return replace(panel, notes=tuple(log.notes), warnings=tuple(log.warnings))
+
+
+def _origination_table(source: Source | None, mapping: Mapping[str, str]) -> Table | None:
+    if source is None:
+        return None
+    columns_only = {ours: theirs for ours, theirs in mapping.items() if ours != "sheet"}
+    return read_table(source, columns_only, one_run=False)
+
+
+def _claim_columns(table: Table, mapping: Mapping[str, str]) -> Fields:
+    if table.layout and "month" not in table.columns:
+        raise table.log.error(
+            f"it is {table.layout.title}, with no payment history. "
+            "Name the performance file, and give this one with --origination."
+        )
+    fields = Fields(table, (*_ROLES, *(agencies.AGENCY_ROLES if table.layout else ())), mapping)
+    _place_payment(fields)
+    if "interest" in table.columns and all(role in fields for role in _MONEY):
+        fields.headers["interest"] = "interest"
+    fields.require("loan_id", needs=_NEEDS)
+    fields.require("month", needs=_NEEDS)
+    fields.require(*STANDING_ROLES, "receipt", needs=_NEEDS)
+    fields.note_columns()
+    return fields
+
+
+def _place_payment(fields: Fields) -> None:
+    """A column called payment is whichever of receipt and instalment the file otherwise lacks."""
+    header = fields.headers.pop("payment", None)
+    lacking = [role for role in ("receipt", "instalment") if role not in fields]
+    if header and len(lacking) == 2:
+        # An instalment is never zero, while some receipts nearly always are.
+        amounts = fields.peek(header).texts.to_pylist()
+        lacking = lacking if any(not a.strip("0.,$€£ ") for a in amounts) else ["instalment"]
+    if header and lacking:
+        fields.headers[lacking[0]] = header
+
+
+def _read_contract(
+    fields: Fields, joined: contracts.Origination | None, month: Integers, loan: Integers
+) -> dict[str, Floats]:
+    dated = is_calendar(month[0])
+    contract = contracts.read_contract(fields, dated)
+    contract = {name: contracts.carried_forward(v, loan) for name, v in contract.items()}
+    if joined:
+        joined.add_contract(contract, loan, dated)
+    contracts.imply_contract(contract, month, loan, contracts.read_age(fields, month, loan))
+    return contract
+
+
+def _read_money(
+    fields: Fields,
+    columns: dict[str, Floats],
+    month: Integers,
+    loan: Integers,
+    until: str | int | None,
+) -> Conduct:
+    """Add the amounts to `columns`, and read from them how each loan was repaid."""
+    columns |= {role: terms.read_amount(fields, role) for role in _MONEY if role in fields}
+    if "interest" in fields:
+        contracts.imply_from_ledger(columns, fields.numbers("interest"), columns["balance"], loan)
+    first = histories.first_rows(loan)
+    money = histories.Money(*(columns.get(role) for role in _MONEY[:3]))
+    newborn = columns["age"] == 0 if "age" in columns else _owes_its_principal(columns, first)
+    conduct = read_conduct(fields, money, columns.get("instalment"), newborn, first)
+    if money.balance is not None:
+        if money.written_off is None:
+            lost = np.flatnonzero((conduct.state == Kind.W) & ~conduct.after_closing)
+            last = np.inf if until is None else parse_month(until)
+            _add_written_off(fields, columns, lost, month[lost], first, last)
+        settle_balances(fields.log, money.balance, conduct.state, conduct.after_closing)
+    if money.written_off is not None:
+        money.written_off[np.isnan(money.written_off) & (conduct.state != Kind.W)] = 0
+    if "remaining_term" in fields:
+        stated = terms.read_duration(fields, "remaining_term")
+        columns["remaining_term"] = contracts.carried_forward(stated, loan)
+    elif {"term", "age"} <= columns.keys():
+        columns["remaining_term"] = np.maximum(columns["term"] - columns["age"], 0)
+    return conduct
+
+
+def _owes_its_principal(columns: dict[str, Floats], first: Flags) -> Flags:
+    if not {"balance", "principal"} <= columns.keys():
+        return np.zeros_like(first)
+    return np.asarray(first & (columns["balance"] == columns["principal"]))
+
+
+def _add_written_off(
+    fields: Fields,
+    columns: dict[str, Floats],
+    lost: Integers,
+    month: Integers,
+    first: Flags,
+    until: float,
+) -> None:
+    """What the written-off rows owed and did not pay, or else the agency's loss."""
+    before = histories.balance_before(columns["balance"], first, lost)
+    rate = columns["rate"][lost] if "rate" in columns else np.full(len(lost), np.nan)
+    if fields.table.layout:
+        shown = columns["balance"][lost]
+        loss = agencies.losses(fields, lost, np.where(shown > 0, shown, before), rate, month, until)
+    elif "receipt" in columns:
+        loss = np.maximum(before * (1 + np.nan_to_num(rate) / 12) - columns["receipt"][lost], 0)
+    else:
+        return
+    columns["written_off"] = np.zeros(len(first))
+    columns["written_off"][lost] = loss
+
+
+def _drop_closed(fields: Fields, conduct: Conduct) -> Flags:
+    keep = ~(conduct.after_closing | conduct.removed)
+    if not keep.any():
+        raise fields.log.error("every loan is removed in its first row, so there is no history.")
+    if not keep.all():
+        rows = fields.rows
+        fields.log.drop("the loan had already closed", rows[conduct.after_closing])
+        fields.log.drop(
+            "the loan was removed, and is censored", rows[conduct.removed], harmless=True
+        )
+        fields.select(keep)
+    return keep
+
+
+def _assemble(
+    ids: Labels, month: Integers, conduct: Conduct, columns: dict[str, Floats], keep: Flags
+) -> dict[str, Any]:
+    """The frame's own columns. Empties `columns` as it goes, to spare memory."""
+    rows = slice(None) if keep.all() else keep
+    frame = {
+        "loan_id": ids.select(keep).categorical(),
+        "month": month[rows],
+        "state": pd.Categorical.from_codes(conduct.state[rows], STATES),
+        "arrears": conduct.arrears[rows],
+        "in_default": conduct.in_default[rows],
+    }
+    for name in _COLUMNS:
+        if name in columns:
+            values = columns.pop(name)[rows]
+            frame[name] = contracts.compact(values) if name in _MONTHS else values
+    return frame
+
+
+def _merge_logs(log: Log, other: Log) -> None:
+    log.notes += [f"Origination table: {note[0].lower()}{note[1:]}" for note in other.notes]
+    log.warnings += other.warnings
+
+
+def _warn_of_holes(panel: Panel, log: Log) -> None:
+    gaps = panel.gaps()
+    if len(gaps):
+        loan, before, after = gaps.iloc[0]
+        log.warn(
+            f"Found {count(len(gaps), 'gap')} in the months, the first in loan {quote(loan)} "
+            f"between {month_label(before)} and {month_label(after)}. "
+            "No transition is counted across a gap."
+        )
+    if unknown := int(panel.frame["state"].isna().sum()):
+        log.warn(
+            f"The state is unknown in {count(unknown, 'row')}. "
+            "No transition is counted into or out of such a gap."
+        )

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from eidfast.data.panel import STATES, Panel
+from eidfast.data.panel import Panel
+from eidfast.data.statuses import STATES
 from eidfast.errors import InputError
 
 

@@ -1,24 +1,95 @@
-"""A user's table, before its columns are understood."""
+"""A user's table before its columns are understood, and the record of how it was read."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from os import PathLike
-from pathlib import Path
-from typing import TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
 
-Source: TypeAlias = "str | PathLike[str] | pd.DataFrame"
+from eidfast.errors import InputError
+
+if TYPE_CHECKING:
+    from eidfast.data.layouts import Layout
+
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame
+Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
+Integers: TypeAlias = NDArray[np.signedinteger[Any]]
+
+MAX_CELLS = 1_000_000_000
 
 
-def load(source: Source, mapping: Mapping[str, str] | None) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame):
-        frame = source.copy()
-    elif Path(source).is_dir() or Path(source).suffix == ".parquet":
-        frame = pd.read_parquet(source)
-    else:
-        frame = pd.read_csv(source, dtype={"loan_id": str})
-    frame = frame.rename(columns={theirs: ours for ours, theirs in (mapping or {}).items()})
-    return frame.rename(
-        columns=lambda name: re.sub(r"\W+", "_", re.sub(r"\(.*\)", "", name).strip().lower())
-    )
+@dataclass
+class Log:
+    """How a table was understood, what is wrong with it, and the rows left out, by reason."""
+
+    name: str
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    dropped: dict[str, Integers] = field(default_factory=dict)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(f"{self.name}: {text}")
+
+    def error(self, text: str) -> InputError:
+        return InputError(f"{self.name}: {text}")
+
+    def drop(self, reason: str, rows: Integers, *, harmless: bool = False) -> None:
+        if len(rows):
+            self.dropped[reason] = rows = np.sort(rows)
+            report = self.note if harmless else self.warn
+            report(f"Left out {count(len(rows), 'row')}: {reason} ({list_rows(rows)}).")
+
+
+@dataclass
+class Table:
+    """Columns of floats or text under the file's own headers.
+
+    `rows` numbers each row as a spreadsheet would; `mark` is the decimal mark, where it is known.
+    """
+
+    columns: dict[str, pa.ChunkedArray]
+    rows: Integers
+    log: Log
+    mark: str | None = "."
+    layout: "Layout | None" = None
+
+
+def unique_headers(names: Iterable[str]) -> list[str]:
+    headers: dict[str, None] = {}
+    for place, name in enumerate(names, 1):
+        name = " ".join(name.split()) or f"Unnamed: {place}"
+        headers[f"{name} (column {place})" if name in headers else name] = None
+    return list(headers)
+
+
+def check_cells(cells: int, log: Log, limit: int | None = None) -> None:
+    limit = limit or MAX_CELLS
+    if cells > limit:
+        raise log.error(
+            f"it has more than the limit of {limit:,} cells. "
+            "Keep fewer columns, or a sample of the loans."
+        )
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def list_rows(rows: Integers, most: int = 5) -> str:
+    shown = ", ".join(str(row) for row in rows[:most])
+    return f"row {shown}" if len(rows) == 1 else f"rows {shown}{', ...' * (len(rows) > most)}"
+
+
+def quote(text: object, most: int = 60) -> str:
+    """A user's text, cut short enough for a message."""
+    text = f"{text:.12g}" if isinstance(text, float) else str(text)
+    return f"'{text[:most]}{'...' * (len(text) > most)}'"

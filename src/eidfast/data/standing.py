@@ -1,0 +1,165 @@
+"""What a file says outright about how each loan stands: status, arrears, default, closing code."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from eidfast.data.cells import Labels
+from eidfast.data.fields import Fields, without_blanks
+from eidfast.data.numerals import is_number
+from eidfast.data.statuses import Kind, Status, closing_kind, parse_status
+from eidfast.data.table import Flags, Floats, count, quote
+
+STANDING_ROLES = ("state", "arrears", "days_past_due", "arrears_amount")
+_YES, _NO = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0")
+_MOST_ARREARS = 600
+
+
+@dataclass
+class Standing:
+    """Row by row. `arrears` is NaN where nothing is said, and `measured` if a column counts it."""
+
+    kind: NDArray[np.int8]
+    arrears: NDArray[np.float32]
+    in_default: Flags
+    measured: bool = False
+    days_past_due: Floats | None = None
+
+    def add(self, labels: Labels, statuses: list[Status]) -> None:
+        """Take in a column of statuses, where nothing surer has been read."""
+        kind = labels.spread(np.array([s.kind for s in statuses], dtype=np.int8), Kind.OPEN)
+        arrears = labels.spread(np.array([s.arrears for s in statuses], np.float32), np.nan)
+        np.copyto(self.kind, kind, where=kind != Kind.OPEN)
+        np.copyto(self.arrears, arrears, where=np.isnan(self.arrears))
+        self.in_default |= labels.spread(np.array([s.in_default for s in statuses], bool), False)
+
+
+def read_standing(fields: Fields, instalment: Floats | None) -> Standing:
+    size = len(fields.rows)
+    standing = Standing(
+        np.full(size, Kind.OPEN, dtype=np.int8),
+        np.full(size, np.nan, dtype=np.float32),
+        np.zeros(size, dtype=np.bool_),
+    )
+    if "arrears" in fields:
+        _read_arrears(fields, standing)
+    elif "days_past_due" in fields:
+        _read_days(fields, standing)
+    elif "arrears_amount" in fields and instalment is not None:
+        owed = np.nan_to_num(fields.numbers("arrears_amount"))
+        behind = np.divide(owed, instalment, out=np.full(size, np.nan), where=instalment > 0)
+        standing.arrears, standing.measured = instalments_behind(behind), True
+        fields.log.note("Arrears are the amount in arrears, counted in instalments.")
+    if "state" in fields:
+        _read_statuses(fields, standing)
+    if "closing_code" in fields:
+        _read_closing_codes(fields, standing)
+    return standing
+
+
+def instalments_behind(shortfall: Floats) -> NDArray[np.float32]:
+    """Whole instalments in a shortfall, forgiving a tenth of one."""
+    behind = shortfall - (0.1 + 1e-6)
+    return np.maximum(np.ceil(behind, out=behind), 0, out=behind).astype(np.float32)
+
+
+def read_flags(fields: Fields, role: str) -> Flags:
+    labels = without_blanks(fields.labels(role))
+    words = pc.utf8_lower(labels.texts).to_pylist()
+    strange = np.array([word not in _YES + _NO for word in words], dtype=np.bool_)
+    fields.refuse(
+        role, labels.spread(strange, False), labels, "is neither yes nor no. Write 1 or 0."
+    )
+    return labels.spread(np.array([word in _YES for word in words], dtype=np.bool_), False)
+
+
+def _read_counts(fields: Fields, role: str, standing: Standing) -> Floats:
+    """A column of months or days behind, in which some cells may be statuses like XX or 90+."""
+    numbers, labels = fields.try_numbers(fields.headers[role])
+    values = numbers.values
+    if numbers.bad is not None:
+        why = "is neither a number nor a status. Correct it, or leave the cell blank."
+        if labels is None:
+            fields.refuse(role, numbers.bad, values, why)
+        else:
+            texts = labels.texts.to_pylist()
+            statuses = [Status(Kind.OPEN) if is_number(t) else parse_status(t) for t in texts]
+            strange = np.array([status is None for status in statuses], dtype=np.bool_)
+            fields.refuse(role, labels.spread(strange, False), labels, why)
+            standing.add(labels, [status or Status(Kind.OPEN) for status in statuses])
+    elif np.isnan(values).any() and not (values <= 0).any() and not fields.table.layout:
+        fields.log.note(f"Column {quote(fields.headers[role])} has no zeros, so a blank is 0.")
+        values = np.nan_to_num(values)
+    standing.measured = True
+    return values
+
+
+def _read_arrears(fields: Fields, standing: Standing) -> None:
+    values = _read_counts(fields, "arrears", standing)
+    late = values[values > 0]
+    in_days = len(late) and not (late % 30).any() and late.min() < late.max()
+    in_money = len(late) and (late % 1).any() and np.median(late) > 36
+    header = fields.headers["arrears"]
+    fields.refuse(
+        "arrears",
+        values > (0 if in_days or in_money else _MOST_ARREARS),
+        values,
+        "does not look like a count of instalments. If it is in days or money, say so with "
+        f'--map "days_past_due={header}" or --map "arrears_amount={header}".',
+    )
+    if fields.table.layout or "closing_code" in fields:
+        values[values < 0] = np.nan  # The agencies mark closing rows with -1 and -2.
+    np.copyto(standing.arrears, instalments_behind(values), where=~np.isnan(values))
+
+
+def _read_days(fields: Fields, standing: Standing) -> None:
+    days = _read_counts(fields, "days_past_due", standing)
+    np.copyto(standing.arrears, np.maximum(np.ceil(days / 30), 0), where=~np.isnan(days))
+    standing.days_past_due = days
+    fields.log.note("Arrears are 1 at 1 to 30 days past due, 2 at 31 to 60, and so on.")
+
+
+def _read_statuses(fields: Fields, standing: Standing) -> None:
+    labels = fields.labels("state")
+    header, texts = fields.headers["state"], labels.texts.to_pylist()
+    statuses = [parse_status(text) for text in texts]
+    strange = labels.spread(np.array([status is None for status in statuses], dtype=bool), False)
+    if strange.any() and not standing.measured:
+        remedy = "Write P, D, S or W (performing, delinquent, settled, written off) in its place."
+        if any(map(is_number, texts)):
+            remedy += f' If it counts instalments behind, use --map "arrears={header}".'
+        fields.refuse("state", strange, labels, f"is not a status that we know. {remedy}")
+    elif strange.any():
+        words = [quote(t) for t, status in zip(texts, statuses, strict=True) if status is None]
+        fields.log.warn(
+            f"Column {quote(header)} has statuses that we do not know ({', '.join(words[:5])}), so "
+            f"arrears decide on {count(int(strange.sum()), 'row')}. Write S or W for a closed loan."
+        )
+    meanings = [
+        f"{quote(text)} = {_meaning(status)}"
+        for text, status in zip(texts, statuses, strict=True)
+        if status and text != status.kind.name
+    ]
+    if meanings:
+        fields.log.note(f"Statuses: {'; '.join(meanings[:20])}.")
+    standing.add(labels, [status or Status(Kind.OPEN) for status in statuses])
+
+
+def _meaning(status: Status) -> str:
+    if status.in_default:
+        return "D, in default"
+    if status.arrears > 0:
+        return f"D, {status.arrears:.0f} behind"
+    return status.kind.name if status.kind <= Kind.W else status.kind.name.lower()
+
+
+def _read_closing_codes(fields: Fields, standing: Standing) -> None:
+    codes = fields.numbers("closing_code")
+    for code in np.unique(codes[codes > 0]):
+        kind = closing_kind(code)
+        if kind is None:
+            fields.log.warn(f"Zero-balance code {code:02.0f} is unknown; its loans are censored.")
+        standing.kind[codes == code] = Kind.REMOVED if kind is None else kind
+    fields.log.note("Zero-balance codes: 01 = S; 02, 03, 09 and 15 = W; the others are censored.")
