@@ -1,0 +1,1 @@
+"""What is assumed: the study schema, distributions, parameter paths and built-in studies."""

@@ -1,0 +1,131 @@
+"""Reading and writing study files."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from eidfast.data.decoding import decode
+from eidfast.errors import InputError
+from eidfast.scenarios.builtin import BUILT_IN, built_in_text
+from eidfast.scenarios.messages import validate
+from eidfast.scenarios.paths import Key, assumptions_by_month, replaced, scenario_paths, value_at
+from eidfast.scenarios.spec import Assumptions, Spec
+
+_MAX_BYTES = 10_000_000
+_WIDEST_INLINE_TABLE = 110
+
+
+def load(source: str | os.PathLike[str]) -> Spec:
+    """Read the study at a path, or the built-in one of that name."""
+    path = Path(source)
+    if not path.is_file() and str(source) not in BUILT_IN:
+        raise InputError(
+            f"{source}: there is no such study file. Give the path of a TOML file, or a built-in "
+            f"name: {', '.join(BUILT_IN)}."
+        )
+    try:
+        text = _read(path) if path.is_file() else built_in_text(str(source))
+        return check(_parse(text), folder=path.parent)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def check(content: dict[str, Any], folder: Path = Path()) -> Spec:
+    """Validate a study's tables, and every month of every scenario."""
+    spec = validate(Spec, content, folder=folder)
+    for name in spec.scenarios:
+        assumptions_by_month(spec, name, scenario_paths(spec, name))
+    return spec
+
+
+def content_of(spec: Spec) -> dict[str, Any]:
+    """The study as plain tables, with its size first and its scenarios last."""
+    content = spec.model_dump(exclude_defaults=True)
+    size = {key: getattr(spec, key) for key in ("format", "history", "horizon", "runs", "seed")}
+    assumptions = {key: content[key] for key in Assumptions.model_fields if key in content}
+    scenarios = {name: s.model_dump(exclude_defaults=True) for name, s in spec.scenarios.items()}
+    rest = {key: value for key, value in content.items() if key != "scenarios"}
+    return size | assumptions | rest | {"scenarios": scenarios}
+
+
+def sources_of(spec: Spec) -> dict[Key, Any]:
+    """The data files, or DataFrames, that a study reads, by the key that names each."""
+    sources: dict[Key, Any] = {
+        ("tape", "file"): spec.tape.file if spec.tape else None,
+        ("tape", "origination"): spec.tape.origination if spec.tape else None,
+        ("economy", "table"): spec.economy.table,
+    }
+    for name, scenario in spec.scenarios.items():
+        sources["scenarios", name, "economy", "table"] = scenario.economy.table
+    return {key: source for key, source in sources.items() if source is not None}
+
+
+def to_toml(spec: Spec, locate: Callable[[Key, Any], str]) -> str:
+    """The study as TOML. `locate` gives the path to write for each data source."""
+    content = content_of(spec)
+    for key in sources_of(spec):
+        content = replaced(content, key, locate(key, value_at(content, key)))
+    tables: dict[tuple[str, ...], Any] = {
+        (key,): value for key, value in content.items() if isinstance(value, dict)
+    }
+    tables |= {("scenarios", name): s for name, s in tables.pop(("scenarios",)).items()}
+    lines = [f"{key} = {_inline(v)}" for key, v in content.items() if not isinstance(v, dict)]
+    for header, table in tables.items():
+        lines += ["", f"[{'.'.join(map(_key, header))}]", *_assignments(table)]
+    return "\n".join(lines) + "\n"
+
+
+# tomli-w gives every small table a header of its own, which scatters a study over a hundred lines.
+def _assignments(table: dict[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in table.items():
+        line = f"{prefix}{_key(key)} = {_inline(value)}"
+        if isinstance(value, dict) and value and not _reads_well_inline(value, line):
+            yield from _assignments(value, f"{prefix}{_key(key)}.")
+        else:
+            yield line
+
+
+def _reads_well_inline(table: dict[str, Any], line: str) -> bool:
+    flat = not any(isinstance(value, dict) for value in table.values())
+    return "dist" in table or "shape" in table or (flat and len(line) <= _WIDEST_INLINE_TABLE)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        keys = sorted(value, key=lambda key: (key != "dist", key in ("lower", "upper")))
+        return "{ " + ", ".join(f"{_key(key)} = {_inline(value[key])}" for key in keys) + " }"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_inline, value))}]"
+    value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        value = int(value)
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline(key)
+
+
+def _read(path: Path) -> str:
+    if path.stat().st_size > _MAX_BYTES:
+        raise InputError(f"a study file may have {_MAX_BYTES:,} bytes at most. Is this data?")
+    return re.sub(r"\r\n?", "\n", decode(path.read_bytes()))
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        shown = f" The line is {json.dumps(line[:120], ensure_ascii=False)}." if line else ""
+        raise InputError(
+            f"this is not valid TOML: {error}.{shown} Write numbers like 0.4 or 20_000, and put "
+            "text in straight quotes. `eidfast init` prints an example."
+        ) from None

@@ -1,0 +1,96 @@
+"""Covariate models as a study file writes them: named covariates, and slopes on them."""
+
+import math
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, StrictBool, model_validator
+
+from eidfast.scenarios.fields import Number, Positive, Section, Whole, is_number, refuse
+
+LOAN_COLUMNS = (
+    "age",
+    "remaining_term",
+    "arrears",
+    "months_in_state",
+    "past_defaults",
+    "in_default",
+    "balance",
+    "instalment",
+    "principal",
+    "rate",
+    "term",
+)
+"""What every model can see of every loan."""
+
+
+class Covariate(Section):
+    """A covariate made from another. The steps apply in the order of the fields."""
+
+    of: str
+    lag: Annotated[Whole, Field(ge=0, le=120)] = 0
+    change: Annotated[Whole, Field(ge=1, le=120)] | None = None
+    growth: Annotated[Whole, Field(ge=1, le=120)] | None = None
+    per: str | None = None
+    fill: Number | None = None
+    lower: Number | None = None
+    upper: Number | None = None
+    log: StrictBool = False
+    centre: Number = 0.0
+    scale: Positive = 1.0
+
+    @property
+    def looks_back(self) -> bool:
+        return bool(self.lag or self.change or self.growth)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.change and self.growth:
+            refuse("has both change and growth. Keep one.")
+        if self.lower is not None and self.upper is not None and self.lower > self.upper:
+            refuse(f"lower ({self.lower:g}) is above upper ({self.upper:g}). Swap them.")
+        return self
+
+
+def _slope(value: Any) -> Any:
+    slopes = value.values() if isinstance(value, dict) else [value]
+    if not all(is_number(slope) and math.isfinite(slope) for slope in slopes):
+        refuse("needs a finite number, or a table with one for each label, like { A = 0.2 }.")
+    return value
+
+
+Slopes = dict[str, Annotated[Any, AfterValidator(_slope)]]
+"""A slope for each numeric covariate, and a table of effects by label for each categorical one."""
+
+
+class RowSlopes(Section):
+    """A multinomial logit: the slopes of the log-odds of each next state."""
+
+    P: Slopes = Field(default_factory=dict)
+    D: Slopes = Field(default_factory=dict)
+    S: Slopes = Field(default_factory=dict)
+    W: Slopes = Field(default_factory=dict)
+
+
+class TransitionSlopes(Section):
+    P: RowSlopes | None = None
+    D: RowSlopes | None = None
+
+
+class Models(Section):
+    """Each model moves its plain parameter, which is thus the value where every covariate is 0."""
+
+    transitions: TransitionSlopes = Field(default_factory=TransitionSlopes)
+    pay_delinquent: Slopes | None = None
+    pay_workout: Slopes | None = None
+    sojourn: Slopes | None = None
+    write_off: Slopes | None = None
+    volume: Slopes | None = None
+    principal: Slopes | None = None
+    rate: Slopes | None = None
+
+    def by_target(self) -> dict[str, list[Slopes]]:
+        """The slopes of each modelled quantity: four sets for a row, and one for the others."""
+        rows = {f"transitions.{state}": row for state, row in self.transitions if row is not None}
+        return {name: [row.P, row.D, row.S, row.W] for name, row in rows.items()} | {
+            name: [slopes] for name, slopes in self if isinstance(slopes, dict)
+        }

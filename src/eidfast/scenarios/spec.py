@@ -1,0 +1,124 @@
+"""A study file's whole content, validated."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from eidfast.scenarios import limits
+from eidfast.scenarios.assumptions import Behaviour, Production
+from eidfast.scenarios.economy import Economy
+from eidfast.scenarios.fields import CalendarMonth, Section, Source, Whole, refuse
+from eidfast.scenarios.models import LOAN_COLUMNS, Covariate, Models
+
+FORMAT = 1
+
+RESERVED = {
+    *LOAN_COLUMNS,
+    *("ltv", "factor", "volume", "scenario", "run", "loan_id", "month", "originated", "state"),
+}
+
+
+class Assumptions(Section):
+    """Every parameter, as it stands in one month of one scenario."""
+
+    production: Production | None = None
+    behaviour: Behaviour
+    models: Models = Field(default_factory=Models)
+    economy: Economy = Field(default_factory=Economy)
+
+
+class ScenarioEconomy(Section):
+    table: Source = None
+    map: dict[str, str] = Field(default_factory=dict)
+    start: CalendarMonth | None = None
+    values: dict[str, Any] = Field(default_factory=dict)
+    factor: dict[str, Any] = Field(default_factory=dict)
+
+
+class Scenario(Section):
+    """Stresses, laid out like the parameters that they move. `paths` reads and checks them."""
+
+    production: dict[str, Any] = Field(default_factory=dict)
+    behaviour: dict[str, Any] = Field(default_factory=dict)
+    models: dict[str, Any] = Field(default_factory=dict)
+    economy: ScenarioEconomy = Field(default_factory=ScenarioEconomy)
+
+    def stresses(self) -> dict[str, Any]:
+        economy = {"values": self.economy.values, "factor": self.economy.factor}
+        parts = dict(self) | {"economy": {key: part for key, part in economy.items() if part}}
+        return {key: part for key, part in parts.items() if part}
+
+
+class TapeSource(Section):
+    file: Source
+    origination: Source = None
+    map: dict[str, str] = Field(default_factory=dict)
+
+
+def _file_as_table(value: Any) -> Any:
+    return value if value is None or isinstance(value, dict | TapeSource) else {"file": value}
+
+
+class Spec(Assumptions):
+    """The baseline assumptions, the scenarios that depart from them, and the size of the study."""
+
+    format: Whole
+    history: Annotated[Whole, Field(ge=0, le=limits.MAX_HISTORY)] = 120
+    horizon: Annotated[Whole, Field(ge=1, le=limits.MAX_HORIZON)] = 36
+    runs: Annotated[Whole, Field(ge=1, le=limits.MAX_RUNS)] = 50
+    seed: Annotated[Whole, Field(ge=0)] = 1
+    month_zero: CalendarMonth | None = None
+    tape: Annotated[TapeSource | None, BeforeValidator(_file_as_table)] = None
+    covariates: dict[str, Covariate] = Field(default_factory=dict)
+    scenarios: dict[str, Scenario] = Field(default_factory=lambda: {"baseline": Scenario()})
+
+    @property
+    def first_cohort(self) -> int:
+        """The first month of lending. A tape replaces the simulated history."""
+        return 1 if self.tape else 1 - self.history
+
+    @property
+    def first_month(self) -> int:
+        return min(0, self.first_cohort)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_format_first(cls, content: Any) -> Any:
+        """Nothing else in a file of another format can be judged."""
+        if "format" not in content:
+            refuse(f"is missing. Put 'format = {FORMAT}' on the first line.", "format")
+        if content["format"] != FORMAT:
+            refuse(
+                f"is {content['format']!r}, but this version of eidfast reads format {FORMAT}. "
+                f"Upgrade eidfast, or write 'format = {FORMAT}'.",
+                "format",
+            )
+        return content
+
+    @model_validator(mode="after")
+    def _check_scenarios(self) -> Self:
+        if not self.scenarios or not all(name.strip() for name in self.scenarios):
+            refuse("needs one or more named tables, such as [scenarios.baseline].", "scenarios")
+        rows = len(self.scenarios) * self.runs * (self.horizon - self.first_month + 1)
+        if rows > limits.MAX_RESULT_ROWS:
+            refuse(
+                f"scenarios × runs × months is {rows:,}, and the limit is "
+                f"{limits.MAX_RESULT_ROWS:,}. Use fewer runs or a shorter history.",
+                "runs",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        taken = set(RESERVED)
+        tables: dict[str, dict[str, Any]] = {
+            "production.attributes": self.production.attributes if self.production else {},
+            "economy.values": self.economy.values,
+            "covariates": self.covariates,
+        }
+        for key, names in tables.items():
+            for name in names:
+                if name in taken:
+                    refuse("this name is in use already. Choose another.", f"{key}.{name}")
+                taken.add(name)
+        return self
