@@ -1,0 +1,109 @@
+"""The equations of a loan's life. The agents and the compiled engine both call these."""
+
+import math
+from typing import Any
+
+from eidfast.environment.draws import slot, uniform
+from eidfast.environment.quantiles import STANDARD_NORMAL, quantile
+from eidfast.environment.states import DELINQUENT, PAYING, SETTLED, WRITTEN_OFF
+from eidfast.jit import shared
+from eidfast.scenarios.distributions import Floats
+
+WINDOW = 12
+"""Months that the default rate looks ahead."""
+DUST = 1e-9
+"""A debt below this share of an instalment is rounding error, and is paid with the rest."""
+TOLERANCE = 0.1
+"""A shortfall of up to this share of an instalment does not count as one in arrears."""
+
+# A loan's sojourn and write-off rate are drawn without regard to the month, so that it keeps
+# its luck in a scenario where it defaults earlier.
+_UNSIGNED = 1 << 63  # numba types only such large constants as unsigned
+_SOJOURN, _ROUNDING, _WRITE_OFF = (
+    slot(purpose) | _UNSIGNED for purpose in ("sojourn", "sojourn rounding", "write-off")
+)
+
+
+@shared
+def annuity(monthly_rate: float, months: int) -> float:
+    """The instalment that repays 1 over `months`: r / (1 − (1 + r)^−T). The paper's equation 1."""
+    if monthly_rate < 1e-200:
+        return 1 / months
+    return monthly_rate / -math.expm1(-months * math.log1p(monthly_rate))
+
+
+@shared
+def reprice(instalment: float, old_rate: float, new_rate: float, months_left: int) -> float:
+    """The instalment that repays the same scheduled balance at a new monthly rate."""
+    if months_left < 1:
+        return instalment
+    return instalment * annuity(new_rate, months_left) / annuity(old_rate, months_left)
+
+
+@shared
+def next_state(u: float, p: float, d: float, s: float, w: float) -> int:
+    """The state that the draw u picks from a matrix row.
+
+    States lie from best to worst, so a loan with the same draw fares no better under stress.
+    """
+    if u < s:
+        return SETTLED
+    if u < s + p:
+        return PAYING
+    if u < s + p + d:
+        return DELINQUENT
+    # A row may fall short of 1 by rounding error, which must not pick an impossible state.
+    return WRITTEN_OFF if w > 0 else DELINQUENT if d > 0 else PAYING if p > 0 else SETTLED
+
+
+@shared
+def arrears_of(shortfall: float) -> int:
+    """Payments behind (the paper's g₀), from the instalments left unpaid."""
+    return max(0, math.ceil(shortfall - TOLERANCE))
+
+
+@shared
+def collectable(payment: float, owed: float, instalment: float) -> float:
+    """No receipt exceeds what is owed, or leaves mere rounding error behind."""
+    return payment if owed - payment > DUST * instalment else owed
+
+
+@shared
+def occasional(key: Any, chance: float, slot: Any, tables: Floats, sizes: int) -> Any:
+    """The size of something that happens with some chance, or 0 if it does not happen."""
+    if chance == 0:
+        return 0.0
+    u = uniform(key, slot)
+    return quantile(tables, sizes, u / chance) if u < chance else 0.0
+
+
+@shared
+def draw_sojourn(key: Any, tables: Floats, sojourns: int, scale: float, above: float) -> int:
+    """τ. A covariate model stretches it by `scale`, and rounding at random keeps its mean exact.
+
+    `above` is the probability of the sojourns that are known to be too short.
+    """
+    tau = quantile(tables, sojourns, above + (1 - above) * uniform(key, _SOJOURN))
+    return int(tau) if scale == 1 else int(min(tau * scale + uniform(key, _ROUNDING), 1e6))
+
+
+@shared
+def draw_write_off_rate(key: Any, tables: Floats, rates: int, correlation: float) -> Any:
+    """w, tied to the loan's sojourn by a Gaussian copula."""
+    u = uniform(key, _WRITE_OFF)
+    if correlation != 0:
+        common = quantile(tables, STANDARD_NORMAL, uniform(key, _SOJOURN))
+        own = quantile(tables, STANDARD_NORMAL, u)
+        z = correlation * common + math.sqrt(1 - correlation * correlation) * own
+        u = 0.5 * math.erfc(-z / math.sqrt(2))
+    return quantile(tables, rates, u)
+
+
+@shared
+def move_mean(w: float, mean: float, target: float) -> float:
+    """Squeeze a write-off rate toward 0 or 1, so that its distribution's mean becomes `target`."""
+    if target < mean:
+        return w * target / mean
+    if target > mean:
+        return 1 - (1 - w) * (1 - target) / (1 - mean)
+    return w
