@@ -1,0 +1,70 @@
+"""Turning columns into agents, and agents into the columns that models and observers read."""
+
+from collections.abc import Iterator, Sequence
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from eidfast.agents.loan import Loan
+from eidfast.environment.book import MOVING, Book, new_book
+from eidfast.environment.plan import Plan
+from eidfast.environment.scoring import Scores
+from eidfast.environment.states import STATES
+
+if TYPE_CHECKING:
+    from eidfast.agents.bank import Bank
+
+_PRIVATE = {"number": "_number", "key": "_key", "base_rate": "_base_rate"}
+_CODES = {state: code for code, state in enumerate(STATES)}
+
+
+def loans_of(book: Book, bank: "Bank", kind: type[Loan], plan: Plan) -> Iterator[Loan]:
+    """A loan for each row, as it was at birth."""
+    values = [
+        [labels[int(code)] if code >= 0 else None for code in row] if labels else row
+        for labels, row in zip(plan.attributes.values(), book.attributes.tolist(), strict=True)
+    ]
+    fields = ("number", "key", "base_rate", "originated", "principal", "term", "monthly_rate")
+    rows = zip(*(getattr(book, name).tolist() for name in fields), strict=True)
+    for place, (number, key, base_rate, *terms) in enumerate(rows):
+        originated, principal, term, monthly_rate = terms
+        attributes = {name: row[place] for name, row in zip(plan.attributes, values, strict=True)}
+        yield kind(
+            bank, plan.loan_id(number), originated, principal, max(term, 1), monthly_rate,
+            attributes, number, key, base_rate,
+        )  # fmt: skip
+
+
+def restore(loans: Sequence[Loan], book: Book) -> None:
+    """Bring loans to where a tape has them in month 0."""
+    for name in (*MOVING, "term"):
+        for loan, value in zip(loans, getattr(book, name).tolist(), strict=True):
+            setattr(loan, name, STATES[value] if name == "state" else value)
+    for loan in loans:
+        loan.month, loan.previous_state = 0, loan.state
+
+
+def book_of(loans: Sequence[Loan], plan: Plan) -> Book:
+    names = [name for name in Book._fields if name not in ("attributes", "state")]
+    columns = {name: list(map(attrgetter(_PRIVATE.get(name, name)), loans)) for name in names}
+    attributes = np.empty((len(plan.attributes), len(loans)))
+    for row, (name, labels) in zip(attributes, plan.attributes.items(), strict=True):
+        values = [loan.attributes[name] for loan in loans]
+        codes = {label: code for code, label in enumerate(labels)}
+        row[:] = [codes.get(value, -1) for value in values] if labels else values
+    return new_book(len(loans), 0, attributes=attributes, state=state_codes(loans), **columns)
+
+
+def state_codes(loans: Sequence[Loan]) -> list[int]:
+    return [_CODES[loan.state] for loan in loans]
+
+
+def hand_out(scores: Scores, loans: Sequence[Loan]) -> None:
+    """Give each loan its own values. It finds its matrix row under the name of its state."""
+    names = ("P", "D", *Scores._fields[2:])
+    given: dict[str, Any] = {
+        name: values.T.tolist() for name, values in zip(names, scores, strict=True) if values.size
+    }
+    for loan, own in zip(loans, zip(*given.values(), strict=True), strict=True):
+        loan._scores = dict(zip(given, own, strict=True))

@@ -1,0 +1,62 @@
+"""One chunk of one run, on SimPy."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from eidfast.agents.bank import Bank
+from eidfast.agents.loan import Loan
+from eidfast.agents.recorder import Recorder
+from eidfast.environment.work import Outcome, Task
+from eidfast.errors import InputError
+
+
+@dataclass(frozen=True)
+class Agents:
+    """The classes to simulate with."""
+
+    loan: type[Loan] = Loan
+    bank: type[Bank] = Bank
+    recorder: type[Recorder] = Recorder
+
+    def __post_init__(self) -> None:
+        for role, base in (("loan", Loan), ("bank", Bank), ("recorder", Recorder)):
+            given = getattr(self, role)
+            if not (isinstance(given, type) and issubclass(given, base)):
+                raise InputError(
+                    f"{role}: {given!r} is not a subclass of eidfast.{base.__name__}. Give the "
+                    "class itself, and derive it from that."
+                )
+
+    @property
+    def custom(self) -> dict[str, type]:
+        return {
+            role: kind for role, kind in vars(self).items() if kind is not getattr(Agents, role)
+        }
+
+
+def simulate(task: Task, agents: Agents) -> Outcome:
+    """Each scenario lives through the history anew, since a live SimPy world cannot be copied."""
+    outcome = Outcome([], 0)
+    for conditions in task.plan.conditions(task.run):
+        with _no_garbage_collection():
+            bank = agents.bank(task, conditions, agents.loan, agents.recorder)
+            bank.env.run(until=bank.process)
+            outcome.tallies.append(bank.recorder._tally)
+            outcome.loan_months += bank.recorder._loan_months
+            del bank
+    return outcome
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """The collector would scan every live loan again and again, and find nothing to free."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+            gc.collect(0)  # the finished world, none of which has been promoted
