@@ -1,1 +1,53 @@
-"""Loan-level credit stress testing by simulation."""
+"""Loan-level credit stress testing by simulation.
+
+    results = eidfast.Study.load("paper").run(runs=10)
+
+The names in `__all__` are the public interface. Each is imported when it is first used, which
+keeps the command line quick to start.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from eidfast.agents.bank import Bank
+    from eidfast.agents.loan import Loan
+    from eidfast.agents.recorder import Recorder
+    from eidfast.environment.plugins import Model
+    from eidfast.errors import EidfastWarning, InputError
+    from eidfast.results import Results
+    from eidfast.study import Study
+
+__all__ = [
+    "Bank",
+    "EidfastWarning",
+    "InputError",
+    "Loan",
+    "Model",
+    "Recorder",
+    "Results",
+    "Study",
+]
+
+_HOMES = {
+    "Bank": "agents.bank",
+    "EidfastWarning": "errors",
+    "InputError": "errors",
+    "Loan": "agents.loan",
+    "Model": "environment.plugins",
+    "Recorder": "agents.recorder",
+    "Results": "results",
+    "Study": "study",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module 'eidfast' has no attribute '{name}'")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -6,6 +6,9 @@ import warnings
 import typer
 
 from eidfast.cli import terminal
+from eidfast.cli.init import init
+from eidfast.cli.inspect import inspect
+from eidfast.cli.run import run
 from eidfast.errors import InputError
 
 app = typer.Typer(
@@ -19,6 +22,11 @@ app = typer.Typer(
 @app.callback()
 def _eidfast() -> None:
     """Stress-test a loan book by simulating every loan, month by month."""
+
+
+app.command()(run)
+app.command()(init)
+app.command()(inspect)
 
 
 def main() -> None:

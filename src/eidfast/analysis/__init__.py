@@ -1,0 +1,1 @@
+"""What the simulated receipts add up to: metrics, expected values, provisions and capital."""

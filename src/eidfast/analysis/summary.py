@@ -1,0 +1,67 @@
+"""From the outcomes of a study's runs to its tables."""
+
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from eidfast.analysis.bands import band_table
+from eidfast.analysis.metrics import measure, whole_book
+from eidfast.environment.plan import Plan
+from eidfast.environment.states import delinquency_is_a_trap
+from eidfast.environment.work import Observer, Outcome
+from eidfast.errors import EidfastWarning
+from eidfast.scenarios.distributions import Floats
+from eidfast.scenarios.limits import MAX_RUN_OFF
+
+
+def observer_for(plan: Plan) -> Observer | None:
+    """What has to be measured on the book during the runs, beyond the tally."""
+    return None
+
+
+def run_metrics(plan: Plan, outcome: Outcome) -> dict[str, Floats]:
+    """Every metric of one run: [scenario, month − first month]."""
+    each = [measure(whole_book(t.monthly), plan.spec.first_month) for t in outcome.tallies]
+    return {name: np.stack([metrics[name] for metrics in each]) for name in each[0]}
+
+
+def summarise(plan: Plan, outcomes: Iterable[Outcome]) -> dict[str, pd.DataFrame]:
+    """The study's tables by name. Outcomes come in the order of the runs, and are not kept."""
+    spec = plan.spec
+    months = range(spec.first_month, spec.horizon + 1)
+    values: dict[str, Floats] = {}
+    total: Outcome | None = None
+    for run, outcome in enumerate(outcomes):
+        for name, metric in run_metrics(plan, outcome).items():
+            if name not in values:
+                values[name] = np.empty((spec.runs, *metric.shape))
+            values[name][run] = metric
+        total = outcome if total is None else total + outcome
+    assert total is not None
+    _warn_of_unresolved_defaults(plan, total)
+
+    index = pd.MultiIndex.from_product(
+        [plan.names, range(spec.runs), months], names=["scenario", "run", "month"]
+    )
+    runs = {name: array.transpose(1, 0, 2).ravel() for name, array in values.items()}
+    paired = {name: array[:, 1:] - array[:, :1] for name, array in values.items()}
+    return {
+        "runs": pd.DataFrame(runs, index=index).reset_index(),
+        "metrics": band_table(values, plan.names, months),
+        "differences": band_table(paired, plan.names[1:], months),
+    }
+
+
+def _warn_of_unresolved_defaults(plan: Plan, total: Outcome) -> None:
+    for timeline, tally in zip(plan.timelines, total.tallies, strict=True):
+        if count := tally.monthly["unresolved"][:, :-1].sum():
+            trap = delinquency_is_a_trap(timeline.at(plan.spec.horizon).behaviour)
+            warnings.warn(
+                f"In scenario '{timeline.name}', {count:,.0f} defaults had not ended {MAX_RUN_OFF} "
+                "months after the horizon, and loss_rate leaves them out."
+                + (" Its row transitions.D gives no way out of D." if trap else ""),
+                EidfastWarning,
+                stacklevel=2,
+            )

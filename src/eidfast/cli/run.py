@@ -1,0 +1,96 @@
+"""`eidfast run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eidfast.cli import plug_ins, terminal
+from eidfast.cli.options import (
+    MapOption,
+    OriginationOption,
+    RunsOption,
+    SeedOption,
+    StudyArgument,
+    WorkersOption,
+    parse_map,
+)
+from eidfast.errors import InputError
+
+_CLASS = "FILE.py:CLASS"
+
+
+def run(
+    study: StudyArgument = "paper",
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")] = Path("results"),
+    runs: RunsOption = None,
+    seed: SeedOption = None,
+    engine: Annotated[
+        str,
+        typer.Option(
+            metavar="auto|agents|compiled", help="auto is compiled, but for custom agents."
+        ),
+    ] = "auto",
+    workers: WorkersOption = None,
+    ledger: Annotated[
+        bool, typer.Option("--ledger", help="Keep every loan's every month.")
+    ] = False,
+    tape: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Start from this book of real loans.")
+    ] = None,
+    columns: MapOption = None,
+    origination: OriginationOption = None,
+    loan: Annotated[str | None, typer.Option(metavar=_CLASS, help="A subclass of Loan.")] = None,
+    bank: Annotated[str | None, typer.Option(metavar=_CLASS, help="A subclass of Bank.")] = None,
+    recorder: Annotated[
+        str | None, typer.Option(metavar=_CLASS, help="A subclass of Recorder; implies --ledger.")
+    ] = None,
+    model: Annotated[
+        list[str] | None,
+        typer.Option(metavar="QUANTITY=FILE.py:NAME", help="A covariate model. May be repeated."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the work that the folder holds.")
+    ] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
+) -> None:
+    """Run a study, and write its results and report."""
+    from eidfast.study import Study
+
+    chosen = Study.load(study)
+    if tape:
+        chosen = chosen.replace(tape={"file": tape})
+    if (columns or origination) and "tape" not in chosen.to_dict():
+        raise InputError("--map and --origination describe a tape. Give one with --tape.")
+    if columns:
+        chosen = chosen.replace({"tape.map": parse_map(columns)})
+    if origination:
+        chosen = chosen.replace({"tape.origination": origination})
+    try:
+        results = chosen.run(
+            runs=runs,
+            seed=seed,
+            engine=engine,
+            loan=plug_ins.load("--loan", loan),
+            bank=plug_ins.load("--bank", bank),
+            recorder=plug_ins.load("--recorder", recorder),
+            models=plug_ins.load_models(model),
+            ledger=ledger,
+            workers=workers,
+            scheduler=scheduler,
+            out=out,
+            resume=resume,
+            report=not no_report,
+            progress=True,
+        )
+    except (KeyboardInterrupt, OSError):
+        terminal.warn(f"Stopped. Finished work is kept in {out}: add --resume to go on from it.")
+        raise
+
+    from eidfast.cli.headline import show_headline
+
+    show_headline(results)
+    terminal.say(f"Results are in {out}." + ("" if no_report else f" Open {out / 'report.html'}."))

@@ -1,0 +1,126 @@
+"""The results of a study."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, Self
+
+import pandas as pd
+
+from eidfast.errors import InputError
+from eidfast.runner import checkpoints, folder, inputs, ledger, tables
+from eidfast.runner.atomic import link_tree
+from eidfast.runner.job import Job, make_job
+from eidfast.scenarios import files
+from eidfast.scenarios.spec import Spec
+
+
+class Results:
+    """What `Study.run` gives, and what `Results.load` reads back from a results folder."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        frames: dict[str, pd.DataFrame],
+        manifest: dict[str, Any],
+        home: Path,
+        job: Job | None = None,
+        scratch: folder.Scratch | None = None,
+    ) -> None:
+        self._spec, self._tables, self._manifest = spec, frames, manifest
+        self._home = home  # where the ledger, the tallies and the inputs are
+        self._job, self._scratch = job, scratch
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        home = Path(path)
+        manifest = folder.read_manifest(home)
+        frames = tables.read_tables(home, manifest["files"])
+        return cls(files.load(home / inputs.STUDY), frames, manifest, home.resolve())
+
+    def __repr__(self) -> str:
+        names = ", ".join(self._spec.scenarios)
+        return f"<Results of {self._manifest['runs']} runs of {names}>"
+
+    @property
+    def metrics(self) -> pd.DataFrame:
+        """Across runs: scenario, month, metric, mean, ci_low, ci_high, p05, p95."""
+        return self._tables["metrics"]
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """As `metrics`, of each scenario less the first, paired run by run."""
+        return self._tables["differences"]
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """scenario, run, month, and a column for each metric."""
+        return self._tables["runs"]
+
+    @property
+    def tables(self) -> Mapping[str, pd.DataFrame]:
+        """Every table by name, those above among them."""
+        return MappingProxyType(self._tables)
+
+    @property
+    def manifest(self) -> Mapping[str, Any]:
+        return MappingProxyType(self._manifest)
+
+    @cached_property
+    def ledger(self) -> pd.DataFrame:
+        """A row for each loan and month, all read into memory. Needs `ledger=True`."""
+        return self._read("ledger")
+
+    @cached_property
+    def loans(self) -> pd.DataFrame:
+        """A row for each loan. Needs `ledger=True`."""
+        return self._read("loans")
+
+    def replay(self, loan_id: int | str, run: int = 0, **plug_ins: Any) -> pd.DataFrame:
+        """One loan's ledger in every scenario, simulated again.
+
+        Loaded results that were made with `loan`, `bank`, `recorder` or `models` need them again.
+        """
+        from eidfast.runner.replay import replay
+
+        if self._job is None or plug_ins:
+            models = plug_ins.pop("models", None) or {}
+            given = {*models, *(role for role, kind in plug_ins.items() if kind)}
+            if given != self._manifest["plug_ins"].keys():
+                used = ", ".join(f"{r} = {n}" for r, n in self._manifest["plug_ins"].items())
+                raise InputError(
+                    f"Replay with the plug-ins that made these results: {used or 'none'}."
+                )
+            self._job = make_job(self._spec, "agents", plug_ins, models)
+        return replay(self._job, loan_id, run)
+
+    def save(self, path: str | os.PathLike[str], *, report: bool = True) -> None:
+        """Write a results folder. Earlier results there are replaced, and other files are kept."""
+        with folder.drafting(Path(path)) as draft:
+            home = self._checked_home()
+            draft.clear()
+            for name in (*ledger.TABLES, checkpoints.FOLDER):
+                link_tree(home / name, draft.path / name, "run-*")
+            link_tree(home / inputs.FOLDER, draft.path / inputs.FOLDER)
+            (draft.path / inputs.STUDY).write_bytes((home / inputs.STUDY).read_bytes())
+            self._publish(draft, report=report)
+
+    def _publish(self, draft: folder.Draft, *, report: bool) -> None:
+        tables.write_tables(self._tables, draft.path)
+        draft.publish(self._manifest)
+
+    def _read(self, name: str) -> pd.DataFrame:
+        if not self._manifest["ledger"]:
+            raise InputError(
+                "No ledger was kept. Run with ledger=True or --ledger, or replay a single loan."
+            )
+        return ledger.read_table(self._checked_home() / name, list(self._spec.scenarios))
+
+    def _checked_home(self) -> Path:
+        if self._scratch is None:
+            now = folder.read_manifest(self._home)
+            if any(now[key] != self._manifest[key] for key in ("inputs", "runs", "ledger")):
+                raise InputError(f"{self._home} now holds other results. Load them anew.")
+        return self._home

@@ -1,0 +1,135 @@
+"""Running a whole study into a draft of its results folder."""
+
+import json
+import platform
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from eidfast.analysis.summary import summarise
+from eidfast.environment.work import Outcome
+from eidfast.errors import EidfastWarning, InputError
+from eidfast.runner import checkpoints, inputs, ledger
+from eidfast.runner.atomic import link_tree, write_text
+from eidfast.runner.fingerprint import hash_plug_in
+from eidfast.runner.folder import FORMAT, Draft
+from eidfast.runner.job import Job
+from eidfast.runner.monte_carlo import outcomes
+from eidfast.runner.progress import progress_bar
+from eidfast.runner.shipping import plug_ins
+
+_IDENTITY = ".identity.json"
+_PACKAGES = ("eidfast", "numpy", "scipy", "pandas", "numba", "simpy")
+
+
+def execute(
+    job: Job,
+    draft: Draft,
+    *,
+    with_ledger: bool,
+    resume: bool,
+    workers: int | None,
+    scheduler: Any,
+    progress: bool,
+) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """Give the study's tables and its manifest. The draft is left holding its bulky files."""
+    plan = job.plan
+    manifest = _describe(job, with_ledger)
+    _prepare(draft, manifest, resume)
+    saved = checkpoints.Checkpoints(draft.path, job)
+    if (done := max(saved.finished_runs(), default=-1) + 1) > plan.spec.runs:
+        raise InputError(
+            f"{draft.folder} has {done} runs already, and resuming never drops any. Ask for {done} "
+            "runs or more."
+        )
+    inputs.store(plan.spec, draft.path, _header(manifest))
+    job = replace(job, ledger=draft.path.resolve() if with_ledger else None)
+
+    def counted(runs: Iterator[Outcome]) -> Iterator[Outcome]:
+        started = time.perf_counter()
+        for outcome in runs:
+            manifest["loan_months"] += outcome.loan_months
+            yield outcome
+            seconds = time.perf_counter() - started
+        manifest["seconds"] += seconds
+
+    preface = [*plan.notes, job.describe()]
+    with progress_bar(plan.spec.runs * plan.chunks, preface, shown=progress) as advance:
+        if scheduler is None:
+            job.warm_up()
+        with closing(outcomes(job, workers, scheduler, saved, advance)) as runs:
+            tables = summarise(plan, counted(runs))
+    return tables, manifest | {"resumed_runs": done}
+
+
+def _describe(job: Job, with_ledger: bool) -> dict[str, Any]:
+    given = plug_ins(job)
+    names = {role: getattr(thing, "model", thing) for role, thing in given.items()}
+    return {
+        "format": FORMAT,
+        "versions": {name: version(name) for name in _PACKAGES}
+        | {"python": platform.python_version()},
+        "engine": job.engine,
+        "ledger": with_ledger,
+        "plug_ins": {r: getattr(t, "__name__", type(t).__name__) for r, t in names.items()},
+        "inputs": inputs.hashes(job.plan.spec) | {r: hash_plug_in(t) for r, t in given.items()},
+        "runs": job.plan.spec.runs,
+        "seed": job.plan.spec.seed,
+        "month_zero": job.plan.month_zero,
+        "notes": list(job.plan.notes),
+        "loan_months": 0,
+        "seconds": 0.0,
+    }
+
+
+def _header(manifest: dict[str, Any]) -> str:
+    used = ", ".join(f"{role} = {name!a}" for role, name in manifest["plug_ins"].items())
+    return f"# To get the same numbers, run this with the same plug-ins: {used}\n" if used else ""
+
+
+def _prepare(draft: Draft, manifest: dict[str, Any], resume: bool) -> None:
+    """Leave the draft holding whatever earlier work may be used, and nothing else."""
+    identity = draft.path / _IDENTITY
+    if resume and identity.exists():
+        _check_same(json.loads(identity.read_text(encoding="utf-8")), manifest, draft)
+    else:
+        if resume and draft.previous:
+            _check_same(draft.previous, manifest, draft)
+        if any(draft.path.glob(f"{checkpoints.FOLDER}/run-*")):
+            warnings.warn(
+                f"Starting afresh, without the unfinished work in {draft.folder}. Next time, "
+                "--resume would keep it.",
+                EidfastWarning,
+                stacklevel=2,
+            )
+        draft.clear()
+        write_text(identity, json.dumps(manifest))
+    if resume and draft.previous and not _changes(draft.previous, manifest):
+        # A run's tally vouches for its ledger, so it comes last.
+        for name in (*ledger.TABLES, checkpoints.FOLDER):
+            link_tree(draft.folder / name, draft.path / name, "run-*")
+        manifest["seconds"] = draft.previous["seconds"]
+
+
+def _check_same(before: dict[str, Any], now: dict[str, Any], draft: Draft) -> None:
+    if changed := _changes(before, now):
+        raise InputError(
+            f"Cannot resume {draft.folder}, because these have changed: {', '.join(changed)}. "
+            "Restore them, or start afresh without --resume."
+        )
+
+
+def _changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    def facts(manifest: dict[str, Any]) -> dict[str, Any]:
+        settings = {key: manifest.get(key) for key in ("seed", "engine", "ledger")}
+        return {**manifest["inputs"], **settings, "the version": manifest["versions"]["eidfast"]}
+
+    old, new = facts(before), facts(now)
+    # A plug-in with no hash cannot be shown to be the same.
+    return [key for key in old | new if old.get(key) != new.get(key) or new.get(key) is None]

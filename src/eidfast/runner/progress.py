@@ -1,0 +1,25 @@
+"""The progress bar."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from eidfast.text import printable
+
+
+@contextmanager
+def progress_bar(
+    total: int, preface: Sequence[str] = (), *, shown: bool
+) -> Iterator[Callable[[int], None]]:
+    """Give a function to call with each number of steps done."""
+    if not shown:
+        yield lambda steps: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    for line in preface:
+        print(printable(line), flush=True)
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Compiling (the first time only)", total=total)
+        yield lambda steps: bar.update(task, advance=steps, description="Simulating")

@@ -1,0 +1,125 @@
+"""A study: load it, change it, run it."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from eidfast.errors import InputError
+from eidfast.scenarios import files
+from eidfast.scenarios.paths import Key, replaced
+from eidfast.scenarios.spec import Spec
+
+if TYPE_CHECKING:
+    from eidfast.agents.bank import Bank
+    from eidfast.agents.loan import Loan
+    from eidfast.agents.recorder import Recorder
+    from eidfast.results import Results
+
+PathLike = str | os.PathLike[str]
+
+
+class Study:
+    """Assumptions and scenarios, validated. A study never changes: `replace` makes another."""
+
+    def __init__(self, content: Mapping[str, Any]) -> None:
+        """`content` has the tables and keys of a study file."""
+        self._spec = files.check(dict(content))
+
+    @classmethod
+    def load(cls, source: PathLike = "paper") -> Self:
+        """Read a TOML file, or the built-in study "paper" or "paper-tables"."""
+        study = cls.__new__(cls)
+        study._spec = files.load(source)
+        return study
+
+    def __repr__(self) -> str:
+        spec = self._spec
+        return f"<Study of {', '.join(spec.scenarios)}: {spec.runs} runs of {spec.horizon} months>"
+
+    def to_dict(self) -> dict[str, Any]:
+        return files.content_of(self._spec)
+
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **top_level: Any) -> Self:
+        """A study with other values: `replace({"behaviour.pay_workout": 0.1}, horizon=24)`.
+
+        None removes a key.
+        """
+        content = self.to_dict()
+        for key, value in {**(changes or {}), **top_level}.items():
+            content = replaced(content, tuple(key.split(".")), value)
+        return type(self)(content)
+
+    def save(self, path: PathLike) -> None:
+        """Write a study file. Data given as DataFrames are written beside it."""
+        from eidfast.runner.atomic import write_text
+        from eidfast.runner.inputs import write_frame
+
+        target = Path(path).resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        keys = list(files.sources_of(self._spec))
+
+        def locate(key: Key, source: Any) -> str:
+            if not isinstance(source, Path):
+                name = f"{target.stem}-{key[0]}-{1 + keys.index(key)}"
+                source = write_frame(source, target.with_name(name))
+            beside = source.is_relative_to(target.parent)
+            return str((source.relative_to(target.parent) if beside else source).as_posix())
+
+        write_text(target, files.to_toml(self._spec, locate))
+
+    def run(
+        self,
+        *,
+        runs: int | None = None,
+        seed: int | None = None,
+        tape: Any = None,
+        engine: str = "auto",
+        loan: "type[Loan] | None" = None,
+        bank: "type[Bank] | None" = None,
+        recorder: "type[Recorder] | None" = None,
+        models: Mapping[str, Any] | None = None,
+        ledger: bool = False,
+        workers: int | None = None,
+        scheduler: Any = None,
+        out: PathLike | None = None,
+        resume: bool = False,
+        report: bool = True,
+        progress: bool = False,
+    ) -> "Results":
+        """Simulate every run of every scenario.
+
+        `tape` is a file or DataFrame that replaces the simulated history. `models` maps a quantity,
+        such as "transitions.P", to a function or a fitted model. `scheduler` is a Dask client or
+        its scheduler's address. With `out`, work is saved to that folder as it completes, `resume`
+        goes on from what is there, and `report` says whether report.html is written.
+        """
+        from eidfast.results import Results
+        from eidfast.runner import folder
+        from eidfast.runner.execution import execute
+        from eidfast.runner.job import make_job
+
+        if resume and out is None:
+            raise InputError("resume: there is nothing to resume from. Name the folder with out=.")
+        if out is not None:
+            folder.check_usable(Path(out))
+        spec = self._overridden({"runs": runs, "seed": seed, "tape.file": tape})
+        ledger = ledger or recorder is not None  # whose columns have nowhere else to go
+        classes = {"loan": loan, "bank": bank, "recorder": recorder}
+        job = make_job(spec, engine, classes, models, every_column=ledger)
+        options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "progress": progress}
+
+        if out is not None:
+            with folder.drafting(Path(out)) as draft:
+                made = execute(job, draft, with_ledger=ledger, resume=resume, **options)
+                results = Results(spec, *made, draft.folder.resolve(), job)
+                results._publish(draft, report=report)
+            return results
+        scratch = folder.Scratch()
+        draft = folder.Draft(scratch.path)
+        made = execute(job, draft, with_ledger=ledger, resume=False, **options)
+        return Results(spec, *made, draft.path, job, scratch)
+
+    def _overridden(self, options: Mapping[str, Any]) -> Spec:
+        given = {key: value for key, value in options.items() if value is not None}
+        return self.replace(given)._spec if given else self._spec
