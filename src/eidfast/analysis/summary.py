@@ -8,6 +8,7 @@ import pandas as pd
 
 from eidfast.analysis.bands import band_table
 from eidfast.analysis.metrics import measure, whole_book
+from eidfast.analysis.views import views
 from eidfast.environment.plan import Plan
 from eidfast.environment.states import delinquency_is_a_trap
 from eidfast.environment.work import Observer, Outcome
@@ -51,6 +52,7 @@ def summarise(plan: Plan, outcomes: Iterable[Outcome]) -> dict[str, pd.DataFrame
         "runs": pd.DataFrame(runs, index=index).reset_index(),
         "metrics": band_table(values, plan.names, months),
         "differences": band_table(paired, plan.names[1:], months),
+        **views(plan, total, values),
     }
 
 
