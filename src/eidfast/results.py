@@ -5,16 +5,19 @@ from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
 from eidfast.errors import InputError
 from eidfast.runner import checkpoints, folder, inputs, ledger, tables
-from eidfast.runner.atomic import link_tree
+from eidfast.runner.atomic import link_tree, write_text
 from eidfast.runner.job import Job, make_job
 from eidfast.scenarios import files
 from eidfast.scenarios.spec import Spec
+
+if TYPE_CHECKING:
+    from eidfast.report.findings import Findings
 
 
 class Results:
@@ -109,7 +112,20 @@ class Results:
 
     def _publish(self, draft: folder.Draft, *, report: bool) -> None:
         tables.write_tables(self._tables, draft.path)
+        if report:
+            self._write_report(draft.path)
         draft.publish(self._manifest)
+
+    def _write_report(self, home: Path) -> None:
+        from eidfast.report.contents import study_page
+        from eidfast.report.page import render
+
+        write_text(home / folder.REPORT, render(study_page(self._findings(home))))
+
+    def _findings(self, home: Path) -> "Findings":
+        from eidfast.report.findings import Findings
+
+        return Findings(self._spec, self._tables, self._manifest, home)
 
     def _read(self, name: str) -> pd.DataFrame:
         if not self._manifest["ledger"]:

@@ -1,0 +1,234 @@
+"""The kinds of figure: bands over time, lines, bars and heat maps."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eidfast.report import theme
+from eidfast.report.theme import Axis, Calendar, Figure, Plotly, literal
+from eidfast.scenarios.distributions import Floats
+
+MOST_WITH_PERCENTILES = 3
+"""With more series than this, their wide bands would hide each other."""
+
+_LEAST_HISTORY_SHOWN = 24
+_PATTERNS = ("", "/", ".", "x", "-")
+
+
+def band_figure(
+    name: str,
+    title: str,
+    bands: Mapping[str, pd.DataFrame],
+    *,
+    y: Axis,
+    calendar: Calendar,
+    caption: str = "",
+    actual: pd.Series | None = None,
+    expected: Mapping[str, pd.Series] | None = None,
+    level: tuple[str, float] | None = None,
+) -> Figure:
+    """A line for each frame's `mean` by `month`, in bands `ci_low`–`ci_high` and `p05`–`p95`.
+
+    Either band may be absent. `actual` and each of `expected` are indexed by month, and `level`
+    is a labelled horizontal rule. A long history is cut from the view, and not from the data.
+    """
+    first, fills, lines = next(iter(bands.values())), [], []
+    pairs = [("p05", "p95", 0.13)] * (len(bands) <= MOST_WITH_PERCENTILES)
+    pairs = [pair for pair in (*pairs, ("ci_low", "ci_high", 0.3)) if pair[0] in first]
+    for place, (label, frame) in enumerate(bands.items()):
+        months, mean = frame["month"].to_numpy(), frame["mean"].to_numpy(float)
+        own = slice(_shared_length(mean, first["mean"].to_numpy(float)) if place else 0, None)
+        for low, high, opacity in pairs:
+            edges = frame[low].to_numpy(float)[own], frame[high].to_numpy(float)[own]
+            fills.append(_band(calendar.places(months[own]), *edges, place, opacity))
+        sparse = len(months) > 1 and np.diff(months).max() > 1
+        # The first is drawn last, so that the history which all share is in its colour.
+        lines.insert(0, _line(label, calendar.places(months), mean, place, marked=sparse))
+    extras = [
+        _overlay("Expected", series, calendar, shown=not place) | _EXPECTED
+        for place, series in enumerate((expected or {}).values())
+    ]
+    if actual is not None:
+        extras.append(_overlay("Actual", actual, calendar, shown=True) | _ACTUAL)
+
+    months = np.concatenate([first["month"], [] if actual is None else actual.index])
+    start, end = (int(months.min()), int(months.max())) if len(months) else (0, 1)
+    start = max(start, -max(end, _LEAST_HISTORY_SHOWN))
+    labels = [*bands, *{trace["name"] for trace in extras}]
+    layout = theme.layout(calendar.axis(start, end), y.to_layout(), labels)
+    layout |= calendar.forecast_marks(end)
+    data = [*fills, *lines, *extras]
+    if len(months) and start > months.min():
+        layout["xaxis"]["range"] = calendar.places((start, end))
+        layout["yaxis"]["range"] = _range(data, calendar.places(range(start, end + 1)), y)
+    if level:
+        add_level(layout, *level)
+    if not any(np.isfinite(trace["y"]).any() for trace in data):
+        _say_empty(layout, calendar.places((start, end)))
+    return Figure(name, title, data, layout, caption)
+
+
+def line_figure(
+    name: str,
+    title: str,
+    lines: Mapping[str, pd.Series],
+    *,
+    x: Axis,
+    y: Axis,
+    caption: str = "",
+    marked: bool = False,
+    styles: Sequence[int] = (),
+) -> Figure:
+    """A line for each series, over its index. `styles` gives their places in the palette."""
+    data = [
+        _line(label, series.index.to_numpy(), series.to_numpy(float), place, marked=marked)
+        for place, (label, series) in zip(styles or range(len(lines)), lines.items(), strict=True)
+    ]
+    across = x.to_layout() | {"showgrid": False, "zeroline": False}
+    return Figure(name, title, data, theme.layout(across, y.to_layout(), lines), caption)
+
+
+def bar_figure(
+    name: str, title: str, bars: Mapping[str, pd.Series], *, x: Axis, caption: str = ""
+) -> Figure:
+    """Horizontal bars, grouped by the labels in the index that the series share."""
+    labels = next(iter(bars.values())).index
+    data = [
+        {
+            "type": "bar",
+            "orientation": "h",
+            "name": literal(label),
+            "x": series.to_numpy(float),
+            "y": np.arange(len(series)),
+            "marker": fill(place),
+        }
+        for place, (label, series) in enumerate(bars.items())
+    ]
+    legend = bars if len(bars) > 1 else ()
+    layout = theme.layout(x.to_layout(), _rows_axis(labels), legend, hovermode="y unified")
+    layout["height"] += len(labels) * (14 + 14 * len(bars)) - 190
+    return Figure(name, title, data, layout, caption)
+
+
+def heat_figure(name: str, title: str, shares: pd.DataFrame, *, caption: str = "") -> Figure:
+    """A matrix of fractions, each written in its cell. The axes' names are their titles."""
+    values = shares.to_numpy(float)
+    text = [["" if not v > 0 else f"{v:.{1 + (v < 0.1)}%}" for v in row] for row in values]
+    trace = {
+        "type": "heatmap",
+        "x": [literal(label).replace(" ", "<br>", 1) for label in shares.columns],
+        "y": [literal(label) for label in shares.index],
+        "z": np.sqrt(values),  # so that small shares can be told from none
+        "text": text,
+        "texttemplate": "%{text}",
+        "textfont": {"size": 11},
+        "hoverinfo": "skip",
+        "colorscale": [[0, "#f7f9fb"], [1, "#005b8f"]],
+        "showscale": False,
+        **{"zmin": 0, "zmax": 1, "xgap": 2, "ygap": 2},
+    }
+    across = Axis(shares.columns.name or "", "category").to_layout() | {"tickangle": 0}
+    down = Axis(shares.index.name or "", "category").to_layout() | {"autorange": "reversed"}
+    layout = theme.layout(across, down, height=90 + 38 * len(shares))
+    return Figure(name, title, [trace], layout, caption)
+
+
+def fill(place: int) -> Plotly:
+    """A bar's colour, with a pattern as a second cue."""
+    pattern = {"shape": _PATTERNS[place % len(_PATTERNS)], "fillmode": "overlay", "solidity": 0.15}
+    return {"color": theme.colour(place), "pattern": pattern | {"fgcolor": "white"}}
+
+
+def add_level(layout: Plotly, label: str, value: float) -> None:
+    line = {"color": theme.INK, "width": 1, "dash": "dot"}
+    rule = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": value, "y1": value}
+    where = {"xref": "paper", "x": 0, "y": value, "xanchor": "left", "yanchor": "bottom"}
+    layout.setdefault("shapes", []).append(rule | {"line": line})
+    layout.setdefault("annotations", []).append(theme.note(literal(label), **where))
+
+
+_EXPECTED = {"mode": "lines", "line": {"color": "black", "width": 0.9}}
+_ACTUAL = {
+    "mode": "lines+markers",
+    "line": {"color": theme.INK, "width": 1},
+    "marker": {"color": theme.INK, "size": 5},
+}
+
+
+def _line(label: str, x: Any, y: Floats, place: int, *, marked: bool) -> Plotly:
+    known = np.pad(np.isfinite(y), 1)
+    alone = (known[1:-1] & ~known[:-2] & ~known[2:]).any()  # which a line would not show
+    return theme.stroke(place) | {
+        "type": "scatter",
+        "name": literal(label),
+        "x": x,
+        "y": y,
+        "mode": "lines+markers" if marked or alone else "lines",
+        "legendgroup": str(place),
+        "legendrank": place + 1,
+    }
+
+
+def _overlay(label: str, series: pd.Series, calendar: Calendar, *, shown: bool) -> Plotly:
+    x, y = calendar.places(series.index), series.to_numpy(float)
+    return {"type": "scatter", "name": label, "x": x, "y": y} | {
+        "legendgroup": label,
+        "showlegend": shown,
+    }
+
+
+def _band(x: list[Any], low: Floats, high: Floats, place: int, opacity: float) -> Plotly:
+    """A closed outline for each stretch of known values."""
+    known = np.flatnonzero(np.isfinite(low) & np.isfinite(high))
+    across: list[Any] = []
+    heights = [np.empty(0)]
+    for stretch in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1):
+        along = [x[point] for point in stretch]
+        across += [*along, *reversed(along), None]
+        heights += [low[stretch], high[stretch][::-1], np.array([np.nan])]
+    return {
+        "type": "scatter",
+        "x": across,
+        "y": np.concatenate(heights),
+        "mode": "none",
+        "fill": "toself",
+        "fillcolor": theme.colour(place, opacity),
+        "hoverinfo": "skip",
+        "showlegend": False,
+        "legendgroup": str(place),
+    }
+
+
+def _shared_length(values: Floats, first: Floats) -> int:
+    """The place of the last value before two series part."""
+    if values.shape != first.shape:
+        return 0
+    same = np.isclose(values, first, rtol=1e-9, atol=0, equal_nan=True)
+    return len(values) if same.all() else max(int(same.argmin()) - 1, 0)
+
+
+def _range(data: list[Plotly], places: list[int | str], y: Axis) -> list[float] | None:
+    """Of the values in view, with room above for the forecast's label."""
+    view = set(places)
+    values = np.concatenate([trace["y"][[x in view for x in trace["x"]]] for trace in data])
+    values = np.append(values[np.isfinite(values)], [0.0] * y.from_zero)
+    if not len(values) or values.min() == values.max():
+        return None
+    low, high = float(values.min()), float(values.max())
+    return [low - 0.05 * (high - low) * (low != 0), high + 0.12 * (high - low)]
+
+
+def _rows_axis(labels: Sequence[object]) -> Plotly:
+    # By place, since two long labels may be cut to the same text.
+    ticks = {"tickvals": list(range(len(labels))), "ticktext": [literal(x, 30) for x in labels]}
+    plain = {"showgrid": False, "zeroline": False, "automargin": True, "ticklabelstandoff": 6}
+    return ticks | plain | {"range": [len(labels) - 0.5, -0.5]}
+
+
+def _say_empty(layout: Plotly, span: list[int | str]) -> None:
+    layout["xaxis"]["range"], layout["yaxis"]["range"] = span, [0, 1]
+    layout["yaxis"]["showticklabels"] = False
+    middle = {"xref": "paper", "yref": "paper", "x": 0.5, "y": 0.5}
+    layout["annotations"].append(theme.note("No loans to measure this on", **middle))

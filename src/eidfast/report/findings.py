@@ -1,0 +1,62 @@
+"""All that a study's report is made from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from eidfast.report.theme import Calendar
+from eidfast.scenarios.paths import Paths, assumptions_by_month, scenario_paths
+from eidfast.scenarios.spec import Assumptions, Spec
+
+
+@dataclass(frozen=True)
+class Findings:
+    spec: Spec
+    tables: Mapping[str, pd.DataFrame]
+    manifest: Mapping[str, Any]
+    home: Path
+    """The folder with the study as it was run, and its inputs."""
+
+    @property
+    def scenarios(self) -> list[str]:
+        return list(self.spec.scenarios)
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.manifest["month_zero"])
+
+    @cached_property
+    def bands(self) -> dict[str, dict[str, pd.DataFrame]]:
+        """The rows of `metrics`, by metric and then by scenario."""
+        bands: dict[str, dict[str, pd.DataFrame]] = {}
+        for (metric, name), rows in self.tables["metrics"].groupby(
+            ["metric", "scenario"], sort=False
+        ):
+            bands.setdefault(metric, {})[name] = rows
+        return bands
+
+    def at(self, metric: str, scenario: str, month: int) -> pd.Series:
+        """The metric's mean and bands in one month."""
+        rows = self.bands[metric][scenario]
+        return rows.iloc[rows["month"].searchsorted(month)]
+
+    @cached_property
+    def compared(self) -> list[str]:
+        """The first scenario and, of any others, the one that writes off the most."""
+        first, *others = self.scenarios
+        end = self.spec.horizon
+        losses = {name: self.at("cumulative_written_off", name, end)["mean"] for name in others}
+        return [first, max(others, key=losses.__getitem__)] if others else [first]
+
+    @cached_property
+    def paths(self) -> dict[str, Paths]:
+        return {name: scenario_paths(self.spec, name) for name in self.scenarios}
+
+    @cached_property
+    def assumptions(self) -> dict[str, list[Assumptions]]:
+        """Each scenario's, for months 0…horizon."""
+        return {n: assumptions_by_month(self.spec, n, paths) for n, paths in self.paths.items()}

@@ -1,0 +1,49 @@
+"use strict";
+(() => {
+  const figures = JSON.parse(document.getElementById("figures").textContent);
+  const plots = [...document.querySelectorAll(".plot")];
+  const touch = matchMedia("(pointer: coarse)").matches;
+  const config = {
+    displaylogo: false,
+    modeBarButtons: [["autoScale2d", "resetScale2d", "toImage"]],
+    ...(touch && { displayModeBar: false }),
+  };
+
+  function draw(plot, width) {
+    if (plot.layout) {
+      return plot.layout.width === width ? null : Plotly.relayout(plot, { width });
+    }
+    const { data, layout } = figures[plots.indexOf(plot)];
+    // On a touch screen, a drag must scroll the page.
+    return Plotly.newPlot(plot, data, { ...layout, width, ...(touch && { dragmode: false }) }, config);
+  }
+
+  // One at a time from the top, so that the first screen can be read at once.
+  let printing = false;
+  async function drawAll() {
+    for (const plot of plots) {
+      if (!printing) await draw(plot, plot.clientWidth);
+      await new Promise((resume) => setTimeout(resume));
+    }
+    document.body.dataset.drawn = "true";
+  }
+
+  let folded = [];
+  addEventListener("beforeprint", () => {
+    printing = true;
+    folded = [...document.querySelectorAll("details:not([open])")];
+    folded.forEach((details) => (details.open = true));
+    plots.forEach((plot) => draw(plot, plot.closest(".wide") ? 680 : 330));
+  });
+  addEventListener("afterprint", () => {
+    printing = false;
+    folded.forEach((details) => (details.open = false));
+    drawAll();
+  });
+  let pending;
+  addEventListener("resize", () => {
+    clearTimeout(pending);
+    pending = setTimeout(drawAll, 150);
+  });
+  drawAll();
+})();
