@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from eidfast.data.table import Integers
+from eidfast.data.table import Integers, release_memory
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,18 @@ class Labels:
 
     def select(self, index: NDArray[Any]) -> "Labels":
         """The rows that some flags or places pick."""
-        codes = self.codes[index] if index.dtype == np.bool_ else take(self.codes, index, -1)
+        if index.dtype != np.bool_:
+            return Labels(take(self.codes, index, -1), self.texts).pruned()
+        return self if index.all() else Labels(self.codes[index], self.texts).pruned()
+
+    def pruned(self) -> "Labels":
+        """Without the texts that no row holds."""
         used = np.zeros(len(self.texts) + 1, dtype=np.bool_)
-        used[codes] = True
+        used[self.codes] = True
         if used[:-1].all():
-            return Labels(codes, self.texts)
+            return self
         renumbered = np.cumsum(used[:-1], dtype=np.int32) - 1
-        return Labels(take(renumbered, codes, -1), self.texts.filter(used[:-1]))
+        return Labels(take(renumbered, self.codes, -1), self.texts.filter(used[:-1]))
 
     def rewritten(self, texts: pa.Array) -> "Labels":
         """With each text replaced, or blanked by a null; merged where equal, and sorted."""
@@ -74,12 +79,15 @@ def is_numeric(cells: pa.ChunkedArray) -> bool:
 
 def to_labels(cells: pa.ChunkedArray, index: Integers | None) -> Labels:
     """The cells in the rows of `index`, trimmed; an empty one is blank."""
-    if not pa.types.is_dictionary(cells.type):
-        cells = cells.dictionary_encode()
-    encoded = cells.unify_dictionaries().combine_chunks()
-    codes = encoded.indices.cast(pa.int32()).fill_null(-1).to_numpy()
-    labels = Labels(codes, encoded.dictionary)
-    labels = labels.select(np.ones(len(codes), dtype=np.bool_) if index is None else index)
+    if len(cells) == 0:
+        return Labels(np.empty(0, dtype=np.int32), pa.array([], pa.string()))
+    coded = pa.types.is_dictionary(cells.type)
+    chunks = (cells.unify_dictionaries() if coded else cells.dictionary_encode()).chunks
+    codes = [chunk.indices.cast(pa.int32()).fill_null(-1).to_numpy() for chunk in chunks]
+    labels = Labels(np.concatenate(codes), chunks[-1].dictionary)
+    del cells, chunks, codes
+    release_memory()
+    labels = labels.pruned() if index is None else labels.select(index)
     return labels.rewritten(to_text(labels.texts))
 
 

@@ -1,11 +1,13 @@
 """A panel's contract columns and covariates, from its own rows and from an origination table."""
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from eidfast.data import terms
 from eidfast.data.cells import Labels, take, to_labels
@@ -168,6 +170,6 @@ def _per_loan(reduction: np.ufunc, values: Floats, loan: Integers) -> Floats:
     return np.asarray(reduction.reduceat(values, np.flatnonzero(first_rows(loan)))[loan])
 
 
-def compact(values: Floats) -> Floats | Integers:
+def compact(values: Floats) -> NDArray[Any]:
     """Whole months as int32, unless some are blank."""
-    return values if pd.isna(values).any() else values.astype(np.int32)
+    return values if pd.isna(values).any() else values.astype(np.int32, copy=False)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from eidfast.data.cells import Labels
 from eidfast.data.fields import Fields, Numbers, without_blanks
 from eidfast.data.names import is_unnamed, snake_case
-from eidfast.data.table import Floats, list_rows, quote
+from eidfast.data.table import Floats, list_rows, quote, release_memory
 from eidfast.data.terms import read_ltv
 
 Covariate: TypeAlias = Floats | pd.Categorical
@@ -31,6 +31,7 @@ def read_covariates(fields: Fields, taken: Collection[str]) -> dict[str, Covaria
         values = _read(fields, header)
         if not pd.isna(values).all():
             found[name] = values
+    release_memory()
     return found
 
 
@@ -55,7 +56,7 @@ def free_names(headers: list[str], fields: Fields, taken: set[str]) -> dict[str,
 def _read(fields: Fields, header: str) -> Covariate:
     numbers, labels = fields.try_numbers(header)
     if labels is not None and (_mostly_text(numbers) or _holds_codes(labels)):
-        return _one_case(fields, header, without_blanks(labels)).categorical()
+        return _one_spelling(fields, header, without_blanks(labels)).categorical()
     if numbers.bad is not None:
         rows = list_rows(np.sort(fields.rows[numbers.bad]))
         fields.log.warn(f"Column {quote(header)} holds numbers, but not in {rows}: taken as blank.")
@@ -75,14 +76,15 @@ def _holds_codes(labels: Labels) -> bool:
     return bool(pc.any(pc.match_substring_regex(labels.texts, r"^0\d+$")).as_py())
 
 
-def _one_case(fields: Fields, header: str, labels: Labels) -> Labels:
-    """Labels that differ only in case, under their commonest spelling."""
-    folded = pc.utf8_lower(labels.texts).dictionary_encode()
+def _one_spelling(fields: Fields, header: str, labels: Labels) -> Labels:
+    """Labels that differ only in case, width or a closing stop, under their commonest spelling."""
+    plain = pc.replace_substring(pc.utf8_normalize(labels.texts, "NFKC"), "’", "'")
+    folded = pc.utf8_rtrim(pc.utf8_lower(plain), ".").dictionary_encode()
     if len(folded.dictionary) == len(labels.texts):
         return labels
     group = folded.indices.to_numpy()
     rarest_first = np.argsort(np.bincount(labels.codes[labels.codes >= 0]), kind="stable")
     commonest = np.empty(len(folded.dictionary), dtype=np.int64)
     commonest[group[rarest_first]] = rarest_first
-    fields.log.note(f"In column {quote(header)}, labels that differ only in case are one.")
+    fields.log.note(f"In column {quote(header)}, labels that differ in case or a stop are one.")
     return labels.rewritten(labels.texts.take(commonest[group]))

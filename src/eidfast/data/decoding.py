@@ -9,7 +9,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WESTERN = "cp1252"
+WESTERN = "cp1252"
 _OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "big5"]
 _SAMPLE = 1 << 16
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
@@ -49,23 +49,26 @@ def wide_encoding(raw: bytes) -> str | None:
 
 
 def _code_page(raw: bytes) -> str:
+    if _is_japanese(raw):
+        return "cp932"
     # Western accents stand alone among plain letters; other scripts come in runs.
     runs = re.findall(rb"[\x80-\xff]+", raw)
-    if 2 * sum(len(run) > 2 for run in runs) < len(runs) and not _has_kana(raw):
-        return _WESTERN
+    if 2 * sum(len(run) > 2 for run in runs) < len(runs):
+        return WESTERN
     from charset_normalizer import from_bytes
 
     sample = b"\n".join(line for line in raw.splitlines() if not line.isascii())
     if len(sample) > _SAMPLE:
         sample = sample[:_SAMPLE].rpartition(b"\n")[0]
     best = from_bytes(sample, cp_isolation=_OTHER_CODE_PAGES).best()
-    return best.encoding if best else _WESTERN
+    return best.encoding if best else WESTERN
 
 
-def _has_kana(raw: bytes) -> bool:
-    """Japanese kana, whose second bytes are often plain letters, so that they form no runs."""
-    return re.search(rb"(?:[\x82\x83][\x40-\xf1]){2}", raw) is not None
+def _is_japanese(raw: bytes) -> bool:
+    """Kana, whose second bytes are often plain letters, so that they form no runs."""
+    text = raw.decode("cp932", "replace")
+    return "\ufffd" not in text and re.search("[\u3041-\u30fc]{2}", text) is not None
 
 
 def _western_letter(stray: re.Match[str]) -> str:
-    return stray.group().encode("utf-8", "surrogateescape").decode(_WESTERN, "replace")
+    return stray.group().encode("utf-8", "surrogateescape").decode(WESTERN, "replace")

@@ -103,6 +103,8 @@ class _BlockReader:
         self._short_rows: list[int] = []
 
     def read(self, block: bytes) -> None:
+        if not block:
+            return
         # Arrow keeps a quote that follows a space, and lets an open one swallow the block.
         if b'"' in block and (f'{self._separator} "'.encode() in block or block.count(b'"') % 2):
             self.read_slowly(block)
@@ -121,7 +123,11 @@ class _BlockReader:
         types |= dict.fromkeys(extra, pa.null())
         table = arrow_csv.read_csv(
             pa.BufferReader(block),
-            arrow_csv.ReadOptions(column_names=[str(place) for place in range(self._width)]),
+            arrow_csv.ReadOptions(
+                column_names=[str(place) for place in range(self._width)],
+                use_threads=False,
+                block_size=len(block) + 1,
+            ),
             arrow_csv.ParseOptions(
                 delimiter=self._separator,
                 newlines_in_values=b'"' in block,
@@ -136,7 +142,7 @@ class _BlockReader:
                 check_utf8=False,
             ),
         )
-        return {header: table[str(place)].combine_chunks() for place, header in headers.items()}
+        return {header: table[str(place)].chunk(0) for place, header in headers.items()}
 
     def read_slowly(self, block: bytes) -> None:
         rows: list[list[str]] = []

@@ -17,7 +17,16 @@ from eidfast.data.cells import Labels, is_numeric, take, to_labels
 from eidfast.data.names import ROLES, find_header, is_unnamed, recognise, role_of, snake_case
 from eidfast.data.numerals import BLANKS, ERROR_CELLS, parse_numerals
 from eidfast.data.statuses import holds_statuses
-from eidfast.data.table import Flags, Floats, Integers, Table, count, list_rows, quote
+from eidfast.data.table import (
+    Flags,
+    Floats,
+    Integers,
+    Table,
+    count,
+    list_rows,
+    quote,
+    release_memory,
+)
 from eidfast.errors import InputError, suggest
 
 _MONEY = ("balance", "receipt", "instalment", "principal", "written_off", "collateral")
@@ -145,7 +154,7 @@ class Fields:
             raise self.log.error(f"row {self.rows[place]}, column {column}{more}: {why}")
 
     def cells(self, header: str) -> pa.ChunkedArray:
-        pa.default_memory_pool().release_unused()
+        release_memory()
         return self.table.columns.pop(header)
 
     def labels(self, role: str) -> Labels:

@@ -22,13 +22,13 @@ def read_ids(fields: Fields) -> Labels:
 
 def read_keys(fields: Fields, until: str | int | None) -> tuple[Labels, Integers]:
     """Each row's loan and month. Leaves in play the rows that they describe, in their order."""
-    months, ids = fields.months("month"), read_ids(fields)
+    ids, months = read_ids(fields), fields.months("month")
     _add_years(fields, months, ids)
     unkeyed = np.isnan(months) | (ids.codes < 0)
     fields.drop("no loan id or no month", unkeyed)
     if unkeyed.all():
         raise fields.log.error("no row has both a loan id and a month. Name them with --map.")
-    ids, month = ids.select(~unkeyed), months[~unkeyed].astype(np.int32)
+    ids, month = ids.select(~unkeyed), np.nan_to_num(months, copy=False).astype(np.int32)[~unkeyed]
     del months
     if until is not None:
         early = month <= _last_month(fields, until, month)
@@ -40,7 +40,9 @@ def read_keys(fields: Fields, until: str | int | None) -> tuple[Labels, Integers
         order = np.argsort(key, kind="stable")
         fields.select(order)
         ids, month, key = ids.select(order), month[order], key[order]
-    keep = _without_duplicates(fields, np.append(False, key[1:] == key[:-1]), ids, month)
+    repeats = np.append(False, key[1:] == key[:-1])
+    del key
+    keep = _without_duplicates(fields, repeats, ids, month)
     return ids.select(keep), month[keep]
 
 

@@ -144,6 +144,7 @@ def _readings(text: str) -> dict[str, _Day]:
     text = unicodedata.normalize("NFKD", text).lower().strip()
     text = "".join(letter for letter in text if not unicodedata.combining(letter))
     text = re.sub("[−–‐]", "-", _WEEKDAY.sub("", _TIME.sub("", text)))
+    text = re.sub(r"^\((\d+)\)$|^(\d+)-$", r"-\1\2", text)
     if whole := re.fullmatch(r"([-+]?\d{1,9})(?:[.,]0{1,2})?", text):
         found = _whole_number(whole[1])
     elif re.fullmatch(r"[2-6]\d{4}\.\d+", text):

@@ -14,10 +14,21 @@ from eidfast.data.covariates import COVARIATE_ROLES, read_covariates
 from eidfast.data.fields import Fields, check_mapping
 from eidfast.data.keys import read_keys
 from eidfast.data.months import is_calendar, month_label, parse_month
+from eidfast.data.names import find_header
 from eidfast.data.sources import read_table
 from eidfast.data.standing import STANDING_ROLES
 from eidfast.data.statuses import STATES, Kind
-from eidfast.data.table import Flags, Floats, Integers, Log, Source, Table, count, quote
+from eidfast.data.table import (
+    Flags,
+    Floats,
+    Integers,
+    Log,
+    Source,
+    Table,
+    count,
+    quote,
+    release_memory,
+)
 
 _MONEY = ("balance", "receipt", "written_off", "advance")
 _MONTHS = ("term", "originated", "age", "remaining_term")
@@ -87,7 +98,7 @@ def panel_from_table(
     keep = _drop_closed(fields, conduct)
     frame = _assemble(ids, month, conduct, columns, keep)
     source = conduct.arrears_source
-    del conduct
+    del conduct, ids, month
     covariates = read_covariates(fields, _COLUMNS)
     log = table.log
     if joined:
@@ -118,6 +129,10 @@ def _claim_columns(table: Table, mapping: Mapping[str, str]) -> Fields:
         fields.headers["interest"] = "interest"
     fields.require("loan_id", needs=_NEEDS)
     fields.require("month", needs=_NEEDS)
+    if not any(role in fields for role in (*STANDING_ROLES, "receipt")) and (
+        header := find_header("state", table.columns)
+    ):
+        fields.headers["state"] = header  # so that the refusal names a value
     fields.require(*STANDING_ROLES, "receipt", needs=_NEEDS)
     fields.note_columns()
     return fields
@@ -144,6 +159,8 @@ def _read_contract(
     if joined:
         joined.add_contract(contract, loan, dated)
     contracts.imply_contract(contract, month, loan, contracts.read_age(fields, month, loan))
+    for name in contract.keys() & _MONTHS:
+        contract[name] = contracts.compact(contract[name])
     return contract
 
 
@@ -236,6 +253,7 @@ def _assemble(
         if name in columns:
             values = columns.pop(name)[rows]
             frame[name] = contracts.compact(values) if name in _MONTHS else values
+    release_memory()
     return frame
 
 

@@ -130,6 +130,8 @@ def _read_statuses(fields: Fields, standing: Standing) -> None:
         remedy = "Write P, D, S or W (performing, delinquent, settled, written off) in its place."
         if any(map(is_number, texts)):
             remedy += f' If it counts instalments behind, use --map "arrears={header}".'
+        else:
+            remedy += " If the status is in another column, use --map state=COLUMN."
         fields.refuse("state", strange, labels, f"is not a status that we know. {remedy}")
     elif strange.any():
         words = [quote(t) for t, status in zip(texts, statuses, strict=True) if status is None]

@@ -80,6 +80,11 @@ def check_cells(cells: int, log: Log, limit: int | None = None) -> None:
         )
 
 
+def release_memory() -> None:
+    """Hand back what Arrow has freed, which NumPy could not otherwise use."""
+    pa.default_memory_pool().release_unused()
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from eidfast.data.decoding import decode, detect, wide_encoding
+from eidfast.data.decoding import WESTERN, decode, detect, wide_encoding
 from eidfast.data.table import Log, quote
 
 BLOCK_BYTES = 8 << 20
@@ -87,10 +87,16 @@ def text_blocks(chunks: Iterator[bytes], log: Log) -> Iterator[bytes]:
         if not block.isascii():
             if encoding in (None, "utf-8"):
                 encoding = detect(block)
-            if encoding != "utf-8":
-                log.note(f"The text is not UTF-8, and was read as {encoding}.")
+                _report(encoding, log)
             block = decode(block, encoding).encode()
         yield block
+
+
+def _report(encoding: str, log: Log) -> None:
+    if encoding == WESTERN:
+        log.note(f"The text is not UTF-8, and is read as Western European ({WESTERN}).")
+    elif encoding != "utf-8":
+        log.warn(f"The encoding is not UTF-8; {encoding} is a guess. To be sure, save it as UTF-8.")
 
 
 def _narrowed(chunks: Iterator[bytes]) -> Iterator[bytes]:
