@@ -17,7 +17,7 @@ from eidfast.scenarios import files
 from eidfast.scenarios.spec import Spec
 
 if TYPE_CHECKING:
-    from eidfast.report.findings import Findings
+    from plotly.graph_objects import Figure
 
 
 class Results:
@@ -99,6 +99,22 @@ class Results:
             self._job = make_job(self._spec, "agents", plug_ins, models)
         return replay(self._job, loan_id, run)
 
+    def plot(self, name: str) -> "Figure":
+        """Any metric, or any other figure of the report, as a plotly figure."""
+        from eidfast.report.contents import figure_named
+        from eidfast.report.findings import Findings
+
+        findings = Findings(self._spec, self._tables, self._manifest, self._checked_home)
+        return figure_named(findings, name).to_plotly()
+
+    def plot_loan(self, loan_id: int | str, run: int = 0, **plug_ins: Any) -> "Figure":
+        """The timeline of what `replay` gives, as a plotly figure."""
+        from eidfast.report.story import timeline
+        from eidfast.report.theme import Calendar
+
+        calendar = Calendar(self._manifest["month_zero"])
+        return timeline(self.replay(loan_id, run, **plug_ins), calendar).to_plotly()
+
     def save(self, path: str | os.PathLike[str], *, report: bool = True) -> None:
         """Write a results folder. Earlier results there are replaced, and other files are kept."""
         with folder.drafting(Path(path)) as draft:
@@ -118,14 +134,11 @@ class Results:
 
     def _write_report(self, home: Path) -> None:
         from eidfast.report.contents import study_page
+        from eidfast.report.findings import Findings
         from eidfast.report.page import render
 
-        write_text(home / folder.REPORT, render(study_page(self._findings(home))))
-
-    def _findings(self, home: Path) -> "Findings":
-        from eidfast.report.findings import Findings
-
-        return Findings(self._spec, self._tables, self._manifest, home)
+        findings = Findings(self._spec, self._tables, self._manifest, lambda: home)
+        write_text(home / folder.REPORT, render(study_page(findings)))
 
     def _read(self, name: str) -> pd.DataFrame:
         if not self._manifest["ledger"]:

@@ -1,10 +1,132 @@
 """What a study's report holds, and in what order."""
 
+from collections.abc import Callable, Iterator
+
+from eidfast.errors import InputError
+from eidfast.report import assumptions, causes, diagram, provisions, stresses, views
+from eidfast.report.answer import answer
+from eidfast.report.distributions import DRAWS, distribution_figure
 from eidfast.report.findings import Findings
-from eidfast.report.metric_figures import metric_figure
-from eidfast.report.page import Page, Section
+from eidfast.report.metric_figures import how_to_read, metric_figure
+from eidfast.report.page import Block, Page, Paragraph, Section
+from eidfast.report.theme import Figure
+from eidfast.report.wording import counted
 
 
 def study_page(findings: Findings) -> Page:
-    figures = [metric_figure(findings, name) for name in ("default_rate_12m", "loss_rate")]
-    return Page("Credit stress test", "", [Section("Defaults and losses", figures)])
+    spec, calendar = findings.spec, findings.calendar
+    dates = f", {calendar.place(1)} to {calendar.place(spec.horizon)}" if calendar.dated else ""
+    size = [
+        counted(len(spec.scenarios), "scenario"),
+        counted(findings.manifest["runs"], "run"),
+        f"{counted(spec.horizon, 'month')} ahead{dates}",
+    ]
+    sections = [Section(title, list(blocks(findings))) for title, blocks in _SECTIONS.items()]
+    return Page("Credit stress test", " · ".join(size), sections)
+
+
+def figure_named(findings: Findings, name: str) -> Figure:
+    if name in findings.bands:
+        return metric_figure(findings, name)
+    names = dict.fromkeys(findings.bands)
+    for blocks in _SECTIONS.values():
+        for figure in (block for block in blocks(findings) if isinstance(block, Figure)):
+            if figure.name == name:
+                return figure
+            names[figure.name] = None
+    raise InputError(f"These results have no plot '{name}'. Choose from: {', '.join(names)}.")
+
+
+def _metrics(findings: Findings, *names: str) -> Iterator[Figure]:
+    """Those that have a value somewhere."""
+    for name in names:
+        if any(rows["mean"].notna().any() for rows in findings.bands.get(name, {}).values()):
+            yield metric_figure(findings, name)
+
+
+def _summary(findings: Findings) -> Iterator[Block]:
+    yield from answer(findings)
+    yield from (metric_figure(findings, name) for name in ("default_rate_12m", "loss_rate"))
+    yield Paragraph(how_to_read(findings))
+
+
+def _losses(findings: Findings) -> Iterator[Block]:
+    yield from _metrics(findings, "cumulative_written_off", "written_off")
+    yield from _metrics(findings, "loss_given_write_off", "mean_exposure")
+    yield from views.lifetime_figures(findings)
+    yield from provisions.tail_tables(findings)
+    yield from views.risk_parameter_tables(findings)
+
+
+def _provisions(findings: Findings) -> Iterator[Block]:
+    if "provisions" in findings.tables:
+        yield from provisions.stage_tables(findings)
+        yield from _metrics(findings, "provisions", "coverage", "stage_2_share", "stage_3_share")
+        yield from _metrics(findings, "impairment_charge")
+
+
+def _capital(findings: Findings) -> Iterator[Block]:
+    if "capital" in findings.tables:
+        yield from _metrics(findings, "capital_ratio", "risk_weighted_assets")
+        yield from provisions.capital_tables(findings)
+
+
+def _book(findings: Findings) -> Iterator[Block]:
+    yield from _metrics(findings, "balance", "open_loans")
+    yield from views.segment_tables(findings)
+
+
+def _arrears(findings: Findings) -> Iterator[Block]:
+    yield diagram.chances_figure(findings)
+    yield diagram.flows_figure(findings)
+    yield from _metrics(findings, "delinquent_share", "defaulted_share")
+    yield from _metrics(findings, "cure_rate", "redefault_rate_12m")
+    yield from views.roll_figures(findings)
+
+
+def _vintages(findings: Findings) -> Iterator[Block]:
+    if figures := list(views.vintage_figures(findings)):
+        yield Paragraph(
+            "Each curve follows the loans made in the months that it names, and the latest "
+            "vintages are shown. A curve stops at the age of its youngest loans."
+            + " The tape is followed from month 0."
+            * bool(findings.spec.tape)
+        )
+        yield from figures
+
+
+def _draws(section: str) -> Callable[[Findings], Iterator[Block]]:
+    def blocks(findings: Findings) -> Iterator[Block]:
+        if getattr(findings.spec, section):
+            yield Paragraph(
+                "Each distribution is the one assumed, at month 0 and where a scenario moves it "
+                "furthest. The path that follows it is the mean of what was simulated."
+            )
+            for name, draw in DRAWS.items():
+                if draw.section == section:
+                    yield distribution_figure(findings, name)
+                    yield metric_figure(findings, draw.metric)
+
+    return blocks
+
+
+def _assumptions(findings: Findings) -> Iterator[Block]:
+    yield from stresses.stress_tables(findings)
+    yield from assumptions.economy_figures(findings)
+
+
+_SECTIONS: dict[str, Callable[[Findings], Iterator[Block]]] = {
+    "Summary": _summary,
+    "Causes": causes.explanation,
+    "Breaking point": causes.breaking_point,
+    "Provisions": _provisions,
+    "Capital": _capital,
+    "Losses": _losses,
+    "The book": _book,
+    "Arrears": _arrears,
+    "Vintages": _vintages,
+    "New lending": _draws("production"),
+    "Workouts": _draws("behaviour"),
+    "Assumptions": _assumptions,
+    "Reproducing": assumptions.reproduction,
+}

@@ -34,7 +34,9 @@ def band_figure(
     Either band may be absent. `actual` and each of `expected` are indexed by month, and `level`
     is a labelled horizontal rule. A long history is cut from the view, and not from the data.
     """
-    first, fills, lines = next(iter(bands.values())), [], []
+    first = next(iter(bands.values()))
+    fills: list[Plotly] = []
+    lines: list[Plotly] = []
     pairs = [("p05", "p95", 0.13)] * (len(bands) <= MOST_WITH_PERCENTILES)
     pairs = [pair for pair in (*pairs, ("ci_low", "ci_high", 0.3)) if pair[0] in first]
     for place, (label, frame) in enumerate(bands.items()):
@@ -42,7 +44,7 @@ def band_figure(
         own = slice(_shared_length(mean, first["mean"].to_numpy(float)) if place else 0, None)
         for low, high, opacity in pairs:
             edges = frame[low].to_numpy(float)[own], frame[high].to_numpy(float)[own]
-            fills.append(_band(calendar.places(months[own]), *edges, place, opacity))
+            fills.append(band(calendar.places(months[own]), *edges, place, opacity))
         sparse = len(months) > 1 and np.diff(months).max() > 1
         # The first is drawn last, so that the history which all share is in its colour.
         lines.insert(0, _line(label, calendar.places(months), mean, place, marked=sparse))
@@ -58,7 +60,7 @@ def band_figure(
     start = max(start, -max(end, _LEAST_HISTORY_SHOWN))
     labels = [*bands, *{trace["name"] for trace in extras}]
     layout = theme.layout(calendar.axis(start, end), y.to_layout(), labels)
-    layout |= calendar.forecast_marks(end)
+    layout |= calendar.forecast_marks(start, end)
     data = [*fills, *lines, *extras]
     if len(months) and start > months.min():
         layout["xaxis"]["range"] = calendar.places((start, end))
@@ -118,19 +120,20 @@ def heat_figure(name: str, title: str, shares: pd.DataFrame, *, caption: str = "
     text = [["" if not v > 0 else f"{v:.{1 + (v < 0.1)}%}" for v in row] for row in values]
     trace = {
         "type": "heatmap",
-        "x": [literal(label).replace(" ", "<br>", 1) for label in shares.columns],
+        "x": [literal(label).replace(" ", "<br>") for label in shares.columns],
         "y": [literal(label) for label in shares.index],
         "z": np.sqrt(values),  # so that small shares can be told from none
         "text": text,
         "texttemplate": "%{text}",
-        "textfont": {"size": 11},
+        "textfont": {"size": 11, "color": theme.INK},
         "hoverinfo": "skip",
-        "colorscale": [[0, "#f7f9fb"], [1, "#005b8f"]],
+        "colorscale": [[0, "#f7f9fb"], [1, "#6db6e3"]],
         "showscale": False,
         **{"zmin": 0, "zmax": 1, "xgap": 2, "ygap": 2},
     }
-    across = Axis(shares.columns.name or "", "category").to_layout() | {"tickangle": 0}
-    down = Axis(shares.index.name or "", "category").to_layout() | {"autorange": "reversed"}
+    across = Axis(shares.columns.name or "", "category").to_layout() | {"tickangle": 0, "ticks": ""}
+    down = Axis(shares.index.name or "", "category").to_layout()
+    down |= {"autorange": "reversed", "ticks": ""}
     layout = theme.layout(across, down, height=90 + 38 * len(shares))
     return Figure(name, title, [trace], layout, caption)
 
@@ -149,8 +152,8 @@ def add_level(layout: Plotly, label: str, value: float) -> None:
     layout.setdefault("annotations", []).append(theme.note(literal(label), **where))
 
 
-_EXPECTED = {"mode": "lines", "line": {"color": "black", "width": 0.9}}
-_ACTUAL = {
+_EXPECTED: Plotly = {"mode": "lines", "line": {"color": "black", "width": 0.9}}
+_ACTUAL: Plotly = {
     "mode": "lines+markers",
     "line": {"color": theme.INK, "width": 1},
     "marker": {"color": theme.INK, "size": 5},
@@ -179,7 +182,7 @@ def _overlay(label: str, series: pd.Series, calendar: Calendar, *, shown: bool) 
     }
 
 
-def _band(x: list[Any], low: Floats, high: Floats, place: int, opacity: float) -> Plotly:
+def band(x: list[Any], low: Floats, high: Floats, place: int, opacity: float) -> Plotly:
     """A closed outline for each stretch of known values."""
     known = np.flatnonzero(np.isfinite(low) & np.isfinite(high))
     across: list[Any] = []

@@ -1,13 +1,16 @@
 """All that a study's report is made from."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from eidfast.analysis.metrics import METRICS
 from eidfast.report.theme import Calendar
 from eidfast.scenarios.paths import Paths, assumptions_by_month, scenario_paths
 from eidfast.scenarios.spec import Assumptions, Spec
@@ -18,8 +21,8 @@ class Findings:
     spec: Spec
     tables: Mapping[str, pd.DataFrame]
     manifest: Mapping[str, Any]
-    home: Path
-    """The folder with the study as it was run, and its inputs."""
+    home: Callable[[], Path]
+    """Gives the folder with the study as it was run, and its inputs."""
 
     @property
     def scenarios(self) -> list[str]:
@@ -44,6 +47,12 @@ class Findings:
         rows = self.bands[metric][scenario]
         return rows.iloc[rows["month"].searchsorted(month)]
 
+    def side_by_side(self, metric: str, month: int) -> str:
+        """As in "17%, against 9%", of the compared scenarios. Empty if the first is missing."""
+        values = [self.at(metric, name, month)["mean"] for name in reversed(self.compared)]
+        known = takewhile(math.isfinite, values)
+        return ", against ".join(map(METRICS[metric].format, known))
+
     @cached_property
     def compared(self) -> list[str]:
         """The first scenario and, of any others, the one that writes off the most."""
@@ -60,3 +69,7 @@ class Findings:
     def assumptions(self) -> dict[str, list[Assumptions]]:
         """Each scenario's, for months 0…horizon."""
         return {n: assumptions_by_month(self.spec, n, paths) for n, paths in self.paths.items()}
+
+    def figure_name(self, kind: str, scenario: str) -> str:
+        """Of figures drawn once a scenario, the most adverse has the plain name."""
+        return kind if scenario == self.compared[-1] else f"{kind}.{scenario}"

@@ -1,14 +1,107 @@
-"""A metric's path in every scenario."""
+"""A metric's path in every scenario, with what it means."""
+
+import pandas as pd
 
 from eidfast.analysis.metrics import METRICS
-from eidfast.report.figures import band_figure
+from eidfast.report.figures import MOST_WITH_PERCENTILES, band_figure
 from eidfast.report.findings import Findings
 from eidfast.report.theme import Axis, Figure
 
+_MEANINGS = {
+    "default_rate_12m": (
+        "Share of loans",
+        "Of the open loans not in default, the share that default within the next 12 months. It "
+        "looks forward, so a stress shows before month 0.",
+    ),
+    "loss_rate": (
+        "Share of balance at default",
+        "The mean discounted loss on the defaults that begin in the month. A default that cures "
+        "loses nothing. Workouts end later, so a stress shows before month 0.",
+    ),
+    "loss_given_write_off": (
+        "Share of balance at default",
+        "The loss rate of only those defaults that end in a write-off.",
+    ),
+    "mean_sojourn": ("Months", "From default to write-off, by the month of default."),
+    "mean_write_off_rate": (
+        "Share of the amount owed",
+        "What is lost at write-off, by the month of default.",
+    ),
+    "mean_exposure": ("Amount per default", "The balance in the month of default."),
+    "cure_rate": ("Share of loans in default", "Loans in default that return to paying."),
+    "redefault_rate_12m": (
+        "Share of cures",
+        "Of the month's cures, those that default again within 12 months.",
+    ),
+    "new_loans": ("Loans a month", ""),
+    "mean_principal": ("Amount per loan", ""),
+    "mean_rate": ("Nominal annual rate", ""),
+    "written_off": ("Amount a month", ""),
+    "interest": ("Amount a month", ""),
+    "receipts": ("Amount a month", ""),
+    "advances": ("Amount a month", ""),
+    "defaults": ("Loans a month", ""),
+    "write_offs": ("Loans a month", ""),
+    "settlements": ("Loans a month", ""),
+    "delinquent_share": ("Share of open loans", "At least one payment behind, or in default."),
+    "defaulted_share": ("Share of open loans", ""),
+    "provisions": ("Amount", "Expected credit loss under IFRS 9."),
+    "coverage": ("Provisions over balance", ""),
+    "impairment_charge": (
+        "Amount a period",
+        "Write-offs plus the rise in provisions, since the reporting month before.",
+    ),
+    "capital_ratio": ("Capital over risk-weighted assets", ""),
+}
 _UNITS = {"fraction": "Per cent", "money": "Amount", "loans": "Loans", "months": "Months"}
+_FROM_MONTH_ZERO = {"cumulative_written_off"}
+_REPORTED = {
+    *("provisions", "coverage", "stage_2_share", "stage_3_share", "impairment_charge"),
+    *("capital", "risk_weighted_assets", "capital_ratio"),
+}
+"""The metrics that are measured only in reporting months."""
 
 
 def metric_figure(findings: Findings, name: str) -> Figure:
-    metric = METRICS[name]
-    y = Axis(_UNITS[metric.unit], metric.unit)
-    return band_figure(name, metric.label, findings.bands[name], y=y, calendar=findings.calendar)
+    metric, bands = METRICS[name], findings.bands[name]
+    unit, caption = _MEANINGS.get(name, (_UNITS[metric.unit], ""))
+    if name in _FROM_MONTH_ZERO:
+        bands = {scenario: rows[rows["month"] >= 0] for scenario, rows in bands.items()}
+    if name in _REPORTED:
+        bands = {scenario: rows[rows["mean"].notna()] for scenario, rows in bands.items()}
+    capital = findings.tables["capital"] if name == "capital_ratio" else None
+    return band_figure(
+        name,
+        metric.label,
+        bands,
+        y=Axis(unit, metric.unit),
+        calendar=findings.calendar,
+        caption=caption,
+        expected=_expected(findings, name),
+        level=None if capital is None else ("Minimum", capital["minimum"].iloc[0]),
+    )
+
+
+def how_to_read(findings: Findings) -> str:
+    runs: int = findings.manifest["runs"]
+    if runs == 1:
+        text = "Each line is a single run, so there are no bands, and part of every move is chance."
+    elif len(findings.scenarios) > MOST_WITH_PERCENTILES:
+        text = f"Each line is the mean of {runs:,} runs, in its 95% confidence interval."
+    else:
+        text = (
+            f"Each line is the mean of {runs:,} runs. Its darker band is the 95% confidence "
+            "interval of that mean, and its lighter band holds the middle 90% of runs."
+        )
+    if "expected" in findings.tables:
+        text += " A thin black line is the expected value, worked out with no sampling."
+    return text + " Bands show the luck of the runs, and not doubt about the assumptions." * (
+        runs > 1
+    )
+
+
+def _expected(findings: Findings, name: str) -> dict[str, pd.Series]:
+    if (table := findings.tables.get("expected")) is None:
+        return {}
+    by_scenario = table[table["metric"] == name].set_index("month").groupby("scenario", sort=False)
+    return {scenario: rows["value"] for scenario, rows in by_scenario}

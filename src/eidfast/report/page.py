@@ -35,6 +35,10 @@ class Table:
     labels: int = 1
     """How many columns at the left hold words. The others hold figures."""
 
+    @property
+    def has_margins(self) -> bool:
+        return any("\n±" in cell for row in self.rows for cell in row)
+
 
 @dataclass(frozen=True)
 class Code:

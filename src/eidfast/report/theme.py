@@ -19,7 +19,7 @@ _DASHES = ("solid", "7px,3px", "9px,3px,2px,3px", "3px,2px", "14px,4px")
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x")
 _FONT = "-apple-system, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
 _LONGEST_LABEL = 36
-_FORMATS = {
+_FORMATS: dict[str, Plotly] = {
     "fraction": {"tickformat": ",.3~%", "hoverformat": ",.2%"},
     "money": {"exponentformat": "B", "hoverformat": ",.0f"},
     "loans": {"exponentformat": "none", "separatethousands": True, "hoverformat": ",.1~f"},
@@ -62,6 +62,7 @@ class Axis(NamedTuple):
             "title": {"text": literal(self.title), "standoff": 8, "font": {"size": 12}},
             "rangemode": "tozero" if self.from_zero else "normal",
             "automargin": True,
+            "ticklabelstandoff": 4,
             "gridcolor": GRID,
             "zerolinecolor": "#b6bcc6",
             "color": MUTED,
@@ -97,13 +98,17 @@ class Calendar(NamedTuple):
         ticks = {"dtick": f"M{step}", "tickformat": "%Y" if step >= 12 else "%b<br>%Y"}
         return axis | ticks | {"type": "date", "tick0": "2000-01-01", "hoverformat": "%b %Y"}
 
-    def forecast_marks(self, last: int) -> Plotly:
-        """A rule at month 0, and shading from there on."""
-        span = {"x0": self.place(0), "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+    def forecast_marks(self, first: int, last: int, label_at: float = 1) -> Plotly:
+        """A rule at month 0, and shading from there on. `first` and `last` are in view."""
+        if last <= 0:
+            return {"shapes": [], "annotations": []}
+        start = self.place(max(first, 0))
+        span = {"x0": start, "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
         shade = {"type": "rect", "x1": self.place(last), "fillcolor": SHADE, "line": {"width": 0}}
-        rule = {"type": "line", "x1": self.place(0), "line": {"color": MUTED, "width": 1}}
-        label = note("Forecast", x=self.place(0), y=1, yref="paper", xanchor="left", yanchor="top")
-        return {"shapes": [span | shade | {"opacity": 0.7}, span | rule], "annotations": [label]}
+        rule = {"type": "line", "x1": start, "line": {"color": MUTED, "width": 1}}
+        label = note("Forecast", x=start, y=label_at, yref="paper", xanchor="left", yanchor="top")
+        shapes = [span | shade | {"opacity": 0.7}, *[span | rule] * (first <= 0)]
+        return {"shapes": shapes, "annotations": [label]}
 
 
 def layout(x: Plotly, y: Plotly, labels: Iterable[str] = (), **more: Any) -> Plotly:

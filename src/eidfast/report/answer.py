@@ -1,0 +1,119 @@
+"""The report's opening: what was stressed and what that did, in sentences and a table."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from eidfast.analysis.metrics import METRICS
+from eidfast.report import causes, provisions, stresses
+from eidfast.report.findings import Findings
+from eidfast.report.page import Block, Paragraph, Table
+from eidfast.report.wording import counted, estimate, quoted
+
+_ROWS = (
+    "default_rate_12m",
+    "loss_rate",
+    "cumulative_written_off",
+    "balance",
+    "provisions",
+    "capital_ratio",
+)
+_MOST_COLUMNS = 4
+
+
+def answer(findings: Findings) -> Iterator[Block]:
+    if not any(rows["mean"].any() for rows in findings.bands["open_loans"].values()):
+        text = "No loan is open in any month. Check production.volume, or give a tape."
+        yield Paragraph(text, lead=True)
+        return
+    yield Paragraph(" ".join(_what_happened(findings)), lead=True)
+    yield from (Paragraph(text, lead=True) for text in causes.in_words(findings))
+    yield Paragraph(" ".join(_what_was_assumed(findings)))
+    yield _table(findings)
+
+
+def _what_happened(findings: Findings) -> Iterator[str]:
+    first, worst = findings.compared[0], findings.compared[-1]
+    end, month = findings.spec.horizon, _peak(findings, worst)
+    rate, base = (findings.at("default_rate_12m", name, month)["mean"] for name in (worst, first))
+    when = findings.calendar.name(month)
+    if len(findings.scenarios) > 2:
+        others = len(findings.scenarios) - 1
+        yield f"Of the {others} scenarios beside {quoted(first)}, {quoted(worst)} loses the most."
+    if np.isnan(rate):
+        yield f"In {when} no loan is left at risk of default under {quoted(worst)}."
+    else:
+        verb = "is" if month == end else "peaks at"
+        against = f", against {base:.2%} under {quoted(first)}" * bool(worst != first and base >= 0)
+        yield (
+            f"In {when} the 12-month default rate {verb} {rate:.2%} under {quoted(worst)}{against}."
+        )
+    if loss := findings.side_by_side("loss_rate", month):
+        yield f"The loss rate on that month's defaults is {loss}."
+    total = findings.side_by_side("cumulative_written_off", end)
+    yield f"Write-offs over the {counted(end, 'month')} come to {total}{_extra_loss(findings)}."
+    yield from provisions.in_words(findings)
+
+
+def _extra_loss(findings: Findings) -> str:
+    if len(findings.compared) == 1:
+        return ""
+    first, worst = findings.compared
+    metric, end = "cumulative_written_off", findings.spec.horizon
+    change, base = _difference(findings, metric, worst, end), findings.at(metric, first, end)
+    if change["mean"] == 0 or not base["mean"] > 0:
+        return ""
+    if change["ci_low"] <= 0 <= change["ci_high"]:
+        return ", a difference within sampling error"
+    share = change["mean"] / base["mean"]
+    return f": {abs(share):,.{int(abs(share) < 0.1)}%} {'more' if share > 0 else 'less'}"
+
+
+def _peak(findings: Findings, scenario: str) -> int:
+    """The month of the highest default rate, if it is clearly above both ends; else the last."""
+    rows = findings.bands["default_rate_12m"][scenario]
+    rows = rows[rows["month"] >= 0]
+    top = rows.iloc[rows["mean"].fillna(-1).argmax()]
+    clear = top["ci_low"] > rows["ci_high"].iloc[[0, -1]].to_numpy().max()
+    return int(top["month"]) if clear else findings.spec.horizon
+
+
+def _what_was_assumed(findings: Findings) -> Iterator[str]:
+    for name in findings.compared:
+        if change := stresses.in_words(findings, name):
+            yield f"The scenario {quoted(name)} {change}."
+    loans, balance = (findings.at(m, findings.scenarios[0], 0) for m in ("open_loans", "balance"))
+    source = "tape" if findings.spec.tape else "simulated book"
+    if loans["mean"] > 0:
+        size = f"{counted(round(loans['mean']), 'loan')} with a balance of "
+        yield f"At month 0 the {source} has {size}{METRICS['balance'].format(balance['mean'])}."
+    else:
+        yield "The book is empty at month 0."
+
+
+def _table(findings: Findings) -> Table:
+    names, end = findings.scenarios, findings.spec.horizon
+    metrics = [name for name in _ROWS if name in findings.bands]
+    labels = [METRICS[name].label for name in metrics]
+    cells = [[estimate(METRICS[m], findings.at(m, name, end)) for name in names] for m in metrics]
+    runs = findings.manifest["runs"]
+    caption = f"Means of {runs:,} runs, ± their 95% confidence interval." if runs > 1 else ""
+    caption = f"{caption or 'A single run.'} Amounts are in the book's currency."
+    title = f"At {findings.calendar.name(end)}"
+    if len(names) > _MOST_COLUMNS:
+        return Table(title, ["Scenario", *labels], list(zip(names, *cells, strict=True)), caption)
+    if len(names) == 2:
+        names = [*names, "Change"]
+        for metric, row in zip(metrics, cells, strict=True):
+            change = _difference(findings, metric, names[1], end)
+            row.append(estimate(METRICS[metric], change, change=True))
+        caption += " The change is taken run by run; pp is percentage points."
+    rows = [[label, *row] for label, row in zip(labels, cells, strict=True)]
+    return Table(title, ["Measure", *names], rows, caption)
+
+
+def _difference(findings: Findings, metric: str, scenario: str, month: int) -> pd.Series:
+    rows = findings.tables["differences"]
+    rows = rows[rows["month"] == month]
+    return rows[(rows["metric"] == metric) & (rows["scenario"] == scenario)].iloc[0]

@@ -1,0 +1,193 @@
+"""One loan's story, told from its replayed ledger: as events, a table and a timeline."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eidfast.report import theme
+from eidfast.report.page import Block, Page, Paragraph, Section, Table
+from eidfast.report.theme import Axis, Calendar, Figure, Plotly, literal
+from eidfast.report.wording import counted, listed
+
+_STANDINGS = {"paying": "#dfe5ec", "behind": "#f5cf7a", "in default": "#d98a55"}
+# Each event's symbol, and its height within the scenario's lane.
+_MARKS = {
+    "missed": ("line-ns", 0.0),
+    "cured": ("circle-open", 0.0),
+    "default": ("triangle-down", -0.32),
+    "workout": ("diamond-open", 0.32),
+    "written off": ("x", 0.0),
+    "settled": ("square", 0.0),
+}
+_SCHEDULED = "write-off set for"
+
+
+def with_events(ledger: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Each scenario's rows by month, with a list of what happened in `events`."""
+    stories = {}
+    for scenario, rows in ledger.groupby("scenario", sort=False):
+        records = rows.to_dict("records")
+        events = [["opens"], *map(list, map(_events, records, records[1:]))]
+        stories[scenario] = rows.assign(events=events).set_index("month")
+    return stories
+
+
+def story_tables(ledger: pd.DataFrame, calendar: Calendar) -> Iterator[Table]:
+    """The first scenario beside each of the others."""
+    stories = with_events(ledger)
+    first, *others = stories
+    for names in [[first, other] for other in others] or [[first]]:
+        cells = [{m: _cells(row) for m, row in stories[n].to_dict("index").items()} for n in names]
+        rows = [
+            [_month(calendar, month), *(cell for own in cells for cell in own.get(month, [""] * 3))]
+            for month in sorted({month for own in cells for month in own})
+        ]
+        header = [f"{name}\n{part}" for name in names for part in ("event", "receipt", "balance")]
+        yield Table(" beside ".join(names), ["Month", *header], rows)
+
+
+def outcomes(ledger: pd.DataFrame, calendar: Calendar) -> Iterator[str]:
+    """A sentence for each scenario."""
+    for scenario, rows in with_events(ledger).items():
+        events, last = rows["events"].explode(), rows.iloc[-1]
+        counts = {"missed": "missed payment", "default": "default", "cured": "cure"}
+        seen = [counted(n, noun) for e, noun in counts.items() if (n := (events == e).sum())]
+        when = calendar.name(last.name)
+        ending = {
+            "S": f"settled in {when}",
+            "W": f"{last['written_off']:,.2f} written off in {when}",
+        }.get(last["state"], f"still open in {when}, owing {last['balance']:,.2f}")
+        yield f"{scenario}: {listed(seen) or 'no missed payment'}; {ending}."
+
+
+def story_page(ledger: pd.DataFrame, calendar: Calendar) -> Page:
+    figure, start = timeline(ledger, calendar), ledger.iloc[0]
+    told: list[Block] = [Paragraph(text, lead=True) for text in outcomes(ledger, calendar)]
+    sections = [
+        Section("What happened", [*told, figure]),
+        Section("Month by month", list(story_tables(ledger, calendar))),
+    ]
+    subtitle = f"Run {start['run']} · opening balance {start['balance']:,.2f}"
+    return Page(f"Loan {start['loan_id']}", subtitle, sections)
+
+
+def timeline(ledger: pd.DataFrame, calendar: Calendar) -> Figure:
+    """Above, a lane for each scenario with the loan's standing and events. Below, its balance."""
+    stories = with_events(ledger)
+    first, last = int(ledger["month"].min()), int(ledger["month"].max())
+    data: list[Plotly] = [
+        {"type": "scatter", "name": literal(name), "mode": "lines", "legendrank": place + 1}
+        | {"x": calendar.places(rows.index), "y": rows["balance"].to_numpy(float)}
+        | theme.stroke(place)
+        for place, (name, rows) in reversed(list(enumerate(stories.items())))
+    ]
+    lanes = list(stories.values())
+    data += [*_standings(lanes, calendar), *_waits(lanes, calendar), *_marks(lanes, calendar)]
+    layout = theme.layout(
+        calendar.axis(first, last) | {"range": calendar.places((first - 1, last + 2))},
+        Axis("Balance", "money").to_layout(),
+        [trace["name"] for trace in data],
+        hovermode="closest",
+    )
+    lanes_height = 56 * len(stories)
+    split = 200 / (200 + lanes_height)
+    layout["height"] += lanes_height
+    layout["yaxis"]["domain"] = [0, split - 0.04]
+    layout["yaxis2"] = {
+        "domain": [split, 1],
+        "range": [len(stories) - 0.5, -0.5],
+        "tickvals": list(range(len(stories))),
+        "ticktext": [literal(name, 20) for name in stories],
+        **{"showgrid": False, "zeroline": False, "automargin": True, "fixedrange": True},
+    }
+    layout |= calendar.forecast_marks(first - 1, last + 2, label_at=0.08)
+    start = ledger.iloc[0]
+    title = f"Loan {start['loan_id']} in run {start['run']}"
+    return Figure("loan", title, data, layout, wide=True)
+
+
+def _events(before: dict[str, Any], row: dict[str, Any]) -> Iterator[str]:
+    if row["state"] == "D":
+        yield "missed" if row["receipt"] == 0 else _paid_while_behind(before, row)
+    elif row["state"] == "P":
+        yield "cured" if before["state"] == "D" else "paid"
+    # A loan may default and be written off in one month.
+    if not before["in_default"] and (row["in_default"] or row["state"] == "W"):
+        yield "default"
+    if row["in_workout"] and not before["in_workout"]:
+        yield "workout"
+    if row["state"] in "SW":
+        yield "settled" if row["state"] == "S" else "written off"
+    elif np.isfinite(due := row["write_off_month"]) and due != before["write_off_month"]:
+        yield f"{_SCHEDULED} month {due:.0f}"
+
+
+def _paid_while_behind(before: dict[str, Any], row: dict[str, Any]) -> str:
+    return "part paid" if row["receipt"] < before["instalment"] * (1 - 1e-9) else "paid"
+
+
+def _cells(row: dict[str, Any]) -> list[str]:
+    behind = [f"{row['arrears']} behind"] * (row["state"] == "D")
+    first, *rest = row["events"]
+    told = ", ".join([first, *behind, *rest])
+    if row["state"] == "W":
+        told += f" {row['written_off']:,.2f}"
+    return [told, f"{row['receipt']:,.2f}", f"{row['balance']:,.2f}"]
+
+
+def _month(calendar: Calendar, month: int) -> str:
+    return calendar.name(month).removeprefix("month ")
+
+
+def _standings(lanes: list[pd.DataFrame], calendar: Calendar) -> Iterator[Plotly]:
+    """A month's standing holds until the next month's end."""
+    spells: dict[str, list[tuple[Any, float | None]]] = {name: [] for name in _STANDINGS}
+    for lane, rows in enumerate(lanes):
+        rows = rows[rows["state"].isin(["P", "D"])]
+        behind = np.where(rows["state"] == "D", "behind", "paying")
+        standings = zip(np.where(rows["in_default"], "in default", behind), rows.index, strict=True)
+        for standing, spell in groupby(standings, key=lambda pair: pair[0]):
+            months = [month for _, month in spell]
+            start, end = calendar.places((months[0], months[-1] + 1))
+            top, bottom = lane - 0.19, lane + 0.19
+            corners = [(start, top), (end, top), (end, bottom), (start, bottom), (None, None)]
+            spells[standing] += corners
+    for name, corners in spells.items():
+        if corners:
+            paint = {"fill": "toself", "fillcolor": _STANDINGS[name], "hoverinfo": "skip"}
+            yield _in_lanes(name, corners) | paint | {"mode": "none"}
+
+
+def _waits(lanes: list[pd.DataFrame], calendar: Calendar) -> Iterator[Plotly]:
+    """From the month in which a write-off is scheduled to the month for which it is."""
+    points: list[tuple[Any, float | None]] = []
+    for lane, rows in enumerate(lanes):
+        if len(due := rows["write_off_month"].dropna()):
+            span = calendar.places((due.index[0], due.iloc[-1]))
+            points += [*((x, lane + 0.32) for x in span), (None, None)]
+    if points:
+        line = {"color": theme.INK, "width": 1.2, "dash": "dot"}
+        yield _in_lanes("write-off scheduled", points) | {"mode": "lines", "line": line}
+
+
+def _marks(lanes: list[pd.DataFrame], calendar: Calendar) -> Iterator[Plotly]:
+    for event, (symbol, height) in _MARKS.items():
+        points: list[tuple[Any, float | None]] = [
+            (calendar.place(month), lane + height)
+            for lane, rows in enumerate(lanes)
+            for month, events in rows["events"].items()
+            if event in events
+        ]
+        if points:
+            edge = {"width": 1.3 * (event in ("missed", "cured", "workout")), "color": theme.INK}
+            marker = {"symbol": symbol, "size": 9, "color": theme.INK, "line": edge}
+            yield _in_lanes(event, points) | {"mode": "markers", "marker": marker}
+
+
+def _in_lanes(name: str, points: list[tuple[Any, float | None]]) -> Plotly:
+    x, y = map(list, zip(*points, strict=True))
+    hover = {"hovertemplate": f"{name}: %{{x}}<extra></extra>"}
+    return {"type": "scatter", "name": name, "x": x, "y": y, "yaxis": "y2"} | hover

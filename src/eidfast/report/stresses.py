@@ -1,0 +1,127 @@
+"""What each scenario changes: in a sentence, and parameter by parameter."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from eidfast.environment import quantiles
+from eidfast.report.findings import Findings
+from eidfast.report.page import Table
+from eidfast.report.wording import listed
+from eidfast.scenarios.distributions import Floats
+from eidfast.scenarios.paths import Key, baseline_of, dotted, value_at
+from eidfast.scenarios.spec import Assumptions
+
+_STATES = {"P": "paying", "D": "delinquent", "S": "settled", "W": "a workout"}
+_NAMES = {
+    "volume": "New loans a month",
+    "principal": "Principal",
+    "term": "Term",
+    "rate": "Lending rate",
+    "pay_delinquent": "Chance that a delinquent loan pays",
+    "pay_workout": "Chance that a loan in a workout pays",
+    "sojourn": "Sojourn",
+    "write_off": "Write-off rate",
+    "default_threshold": "Payments behind at default",
+}
+_PARTS = {"lower": "lower bound", "upper": "upper bound", "sd": "standard deviation"}
+_MOST_COLUMNS = 4
+
+
+def in_words(findings: Findings, scenario: str) -> str:
+    """What the scenario does, as the predicate of a sentence. It is empty if it does nothing."""
+    months = findings.assumptions[scenario]
+    before = dict(_drivers(months[0]))
+    moves = dict.fromkeys(before, 0.0)
+    turns = {0, *(_turn(path) for path in findings.paths[scenario].values())}
+    for month in turns:
+        for name, value in _drivers(months[month]):
+            moves[name] = max(moves[name], value - before[name], key=abs)
+    verbs = {
+        "raises": [name for name, move in moves.items() if move > 1e-9 * abs(before[name])],
+        "lowers": [name for name, move in moves.items() if move < -1e-9 * abs(before[name])],
+    }
+    clauses = [f"{verb} {listed(names)}" for verb, names in verbs.items() if names]
+    if findings.spec.scenarios[scenario].economy.table is not None:
+        clauses.append("follows its own path of the economy")
+    if not clauses and len(turns) > 1:
+        clauses.append("changes the parameters listed under Assumptions")
+    return ", and ".join(clauses)
+
+
+def stress_tables(findings: Findings) -> Iterator[Table]:
+    """A few scenarios to a table, and a row for each parameter that one of them moves."""
+    stressed = [name for name, paths in findings.paths.items() if paths]
+    baseline, end = baseline_of(findings.spec), findings.spec.horizon
+    for start in range(0, len(stressed), _MOST_COLUMNS):
+        paths = {name: findings.paths[name] for name in stressed[start : start + _MOST_COLUMNS]}
+        rows = [
+            [
+                f"{parameter_name(key)}\n{dotted(key)}",
+                _number(key, value_at(baseline, key)),
+                *(_course(key, own[key]) if key in own else "–" for own in paths.values()),
+            ]
+            for key in dict.fromkeys(key for own in paths.values() for key in own)
+        ]
+        yield Table(
+            "What was stressed" + ", continued" * bool(start),
+            ["Parameter", "To month 0", *(f"{name}\nmonth {end}" for name in paths)],
+            rows,
+            f"A parameter moves in a straight line from month 0 to month {end} unless a note says "
+            "otherwise, and then stays.",
+        )
+
+
+def parameter_name(key: Key) -> str:
+    section, name, *rest = map(str, key)
+    if (section, name) == ("behaviour", "transitions") and len(rest) == 2:
+        start, end = (_STATES[state] for state in rest)
+        return f"Stays {start}" if start == end else f"From {start} to {end}"
+    if (section, name) == ("behaviour", "transitions") and rest:
+        return f"Moves from {_STATES[rest[0]]}"
+    if section == "economy" and name in ("values", "table"):
+        return f"Economy: {'.'.join(rest)}"
+    if section not in ("production", "behaviour") or name not in _NAMES:
+        return f"{section.capitalize()}: {' '.join((name, *rest))}"
+    return ", ".join((_NAMES[name], *(_PARTS.get(part, part) for part in rest)))
+
+
+def _drivers(month: Assumptions) -> Iterator[tuple[str, float]]:
+    behaviour, production = month.behaviour, month.production
+    paying, delinquent = behaviour.transitions.P, behaviour.transitions.D
+    yield "missed payments", paying.D + paying.W
+    yield "cure rates", delinquent.P
+    yield "workouts", paying.W + delinquent.W
+    yield "settlement rates", paying.S
+    yield "payments while behind", behaviour.pay_delinquent + behaviour.pay_workout
+    yield "the time to write-off", quantiles.mean(behaviour.sojourn, whole=True)
+    yield "write-off rates", quantiles.mean(behaviour.write_off)
+    yield "the default threshold", behaviour.default_threshold
+    if production:
+        yield "lending volumes", quantiles.mean(production.volume, whole=True)
+        yield "loan sizes", quantiles.mean(production.principal)
+        yield "lending rates", quantiles.mean(production.rate)
+        yield "loan terms", quantiles.mean(production.term, whole=True)
+    yield from ((f"‘{name}’", value) for name, value in month.economy.values.items())
+
+
+def _turn(path: Floats) -> int:
+    """The first month in which a path is furthest from its start."""
+    return int(np.abs(path - path[0]).argmax())
+
+
+def _course(key: Key, path: Floats) -> str:
+    last, turn = _number(key, path[-1]), _turn(path)
+    if np.allclose(path, np.linspace(path[0], path[-1], len(path)), rtol=1e-9, atol=0):
+        return last
+    if path[turn] != path[-1]:
+        return f"{last}\n{_number(key, path[turn])} in month {turn}"
+    return f"{last}\n" + (f"from month {turn}" if turn < len(path) - 1 else "by an uneven path")
+
+
+def _number(key: Key, value: float) -> str:
+    chance = key[0] == "behaviour" and key[1] in ("transitions", "pay_delinquent", "pay_workout")
+    level = len(key) == 2 or key[-1] in ("lower", "upper", "mean", "sd")
+    if chance or (key[0] != "models" and key[1] in ("rate", "write_off") and level):
+        return f"{100 * value:.6g}%"
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"

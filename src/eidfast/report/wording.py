@@ -1,0 +1,35 @@
+"""Small pieces of the report's English."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from eidfast.analysis.metrics import Metric
+
+
+def listed(items: Iterable[str], most: int = 8) -> str:
+    """As in "a, b and c"."""
+    words = list(items)
+    if len(words) > most:
+        words[most - 1 :] = [f"{len(words) - most + 1} more"]
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def quoted(name: str) -> str:
+    return f"“{name}”"
+
+
+def signed(metric: Metric, change: float) -> str:
+    text = metric.format(change).replace("%", " pp").replace("-", "−")
+    return "+" * bool(change > 0) + text
+
+
+def estimate(metric: Metric, row: pd.Series, *, change: bool = False) -> str:
+    """A table's cell: a mean and, as its note, half the width of its confidence interval."""
+    mean, margin = row["mean"], row["ci_high"] - row["mean"]
+    text = signed(metric, mean) if change else metric.format(mean)
+    return f"{text}\n± {metric.format(margin).removesuffix('%')}" if margin > 0 else text
