@@ -1,7 +1,10 @@
 """A study: load it, change it, run it."""
 
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,6 +14,8 @@ from eidfast.scenarios.paths import Key, replaced
 from eidfast.scenarios.spec import Spec
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from eidfast.agents.bank import Bank
     from eidfast.agents.loan import Loan
     from eidfast.agents.recorder import Recorder
@@ -119,6 +124,85 @@ class Study:
         draft = folder.Draft(scratch.path)
         made = execute(job, draft, with_ledger=ledger, resume=False, **options)
         return Results(spec, *made, draft.path, job, scratch)
+
+    def explain(
+        self,
+        metric: str = "default_rate_12m",
+        *,
+        month: int | None = None,
+        scenario: str | None = None,
+        runs: int | None = None,
+        seed: int | None = None,
+        workers: int | None = None,
+        out: PathLike | None = None,
+        progress: bool = False,
+    ) -> "Results":
+        """Run the study, and split a metric's change among the stressed parameters.
+
+        The change is that in `month` (the horizon) from the first scenario to `scenario` (the
+        last). The results have one more table, "explanation", of Shapley values.
+        """
+        from eidfast.runner.explain import explain
+
+        options = {"runs": runs, "seed": seed, "workers": workers, "progress": progress}
+        return self._search(explain, (metric, month, scenario), out, options)
+
+    def reverse(
+        self,
+        metric: str = "default_rate_12m",
+        *,
+        reaches: float,
+        month: int | None = None,
+        scenario: str | None = None,
+        runs: int | None = None,
+        seed: int | None = None,
+        workers: int | None = None,
+        out: PathLike | None = None,
+        progress: bool = False,
+    ) -> "Results":
+        """Run the study, and find the severity at which a metric's mean reaches a value.
+
+        Severity 0 is the first scenario and 1 is `scenario` (the last); `month` is the horizon
+        unless given. The results have two more tables, "reverse" and "reverse_curve".
+        """
+        from eidfast.runner.reverse import reverse
+
+        if not (isinstance(reaches, Real) and math.isfinite(reaches)):
+            raise InputError(f"reaches: is {reaches!r}. Give a finite number.")
+        options = {"runs": runs, "seed": seed, "workers": workers, "progress": progress}
+        search = partial(reverse, value=float(reaches))
+        return self._search(search, (metric, month, scenario), out, options)
+
+    def _search(
+        self,
+        search: Callable[..., Mapping[str, Any]],
+        asked: tuple[str, int | None, str | None],
+        out: PathLike | None,
+        options: Mapping[str, Any],
+    ) -> "Results":
+        from eidfast.runner import folder
+        from eidfast.runner.trials import Question, Trials
+
+        question = Question.of(self._spec, *asked)
+        if out is not None:
+            folder.check_usable(Path(out))
+        results = self.run(**options)
+        assert results._job is not None
+        trials = Trials.after(results._job, results.runs, question, options["workers"])
+        results._tables |= search(trials, progress=options["progress"])
+        if out is not None:
+            results.save(out)
+        return results
+
+    def expected(self) -> "dict[str, pd.DataFrame]":
+        """The tables `expected` and `lifetime_pd`, from the forward equations: nothing is sampled.
+
+        Raises InputError if a covariate model depends on the loan.
+        """
+        from eidfast.analysis.expected import expected_tables
+        from eidfast.environment.plan import make_plan
+
+        return expected_tables(make_plan(self._spec))
 
     def _overridden(self, options: Mapping[str, Any]) -> Spec:
         given = {key: value for key, value in options.items() if value is not None}

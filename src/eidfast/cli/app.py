@@ -6,8 +6,12 @@ import warnings
 import typer
 
 from eidfast.cli import terminal
+from eidfast.cli.explain import explain
 from eidfast.cli.init import init
 from eidfast.cli.inspect import inspect
+from eidfast.cli.replay import replay
+from eidfast.cli.report import report
+from eidfast.cli.reverse import reverse
 from eidfast.cli.run import run
 from eidfast.errors import InputError
 
@@ -26,7 +30,11 @@ def _eidfast() -> None:
 
 app.command()(run)
 app.command()(init)
+app.command()(report)
+app.command()(replay)
 app.command()(inspect)
+app.command()(explain)
+app.command()(reverse)
 
 
 def main() -> None:

@@ -55,3 +55,26 @@ SeedOption = Annotated[
 WorkersOption = Annotated[
     int | None, typer.Option("--workers", metavar="N", help="Cores to use.  [default: all]")
 ]
+MetricOption = Annotated[str, typer.Option("--metric", metavar="NAME", help="Any of the metrics.")]
+MonthOption = Annotated[
+    int | None,
+    typer.Option("--month", metavar="N", help="The metric's month.  [default: the horizon]"),
+]
+ScenarioOption = Annotated[
+    str | None,
+    typer.Option(
+        "--scenario", metavar="NAME", help="Compared with the first scenario.  [default: the last]"
+    ),
+]
+FolderArgument = Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")]
+
+_CLASS = "FILE.py:CLASS"
+LoanOption = Annotated[str | None, typer.Option(metavar=_CLASS, help="A subclass of Loan.")]
+BankOption = Annotated[str | None, typer.Option(metavar=_CLASS, help="A subclass of Bank.")]
+RecorderOption = Annotated[
+    str | None, typer.Option(metavar=_CLASS, help="A subclass of Recorder, which adds columns.")
+]
+ModelOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="QUANTITY=FILE.py:NAME", help="A covariate model. May be repeated."),
+]

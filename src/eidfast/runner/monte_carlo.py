@@ -19,12 +19,14 @@ def outcomes(
     scheduler: Any = None,
     checkpoints: Checkpoints | None = None,
     on_progress: Callable[[int], None] = lambda parts: None,
+    runs: range | None = None,
 ) -> Generator[Outcome, None, None]:
     """A run's chunks are always added in the same order, so the sums agree to the last bit."""
     plan = job.plan
+    runs = range(plan.spec.runs) if runs is None else runs
     with open_pool(job, workers, scheduler) as pool:
-        parts = _Parts(job, pool, checkpoints, on_progress)
-        for run in range(plan.spec.runs):
+        parts = _Parts(job, runs, pool, checkpoints, on_progress)
+        for run in runs:
             total = parts.take((run, 0))
             if not parts.was_whole(run):
                 for chunk in range(1, plan.chunks):
@@ -38,10 +40,15 @@ class _Parts:
     """Keeps the pool busy with the parts that come next, and saves each as it finishes."""
 
     def __init__(
-        self, job: Job, pool: Pool, checkpoints: Checkpoints | None, report: Callable[[int], None]
+        self,
+        job: Job,
+        runs: range,
+        pool: Pool,
+        checkpoints: Checkpoints | None,
+        report: Callable[[int], None],
     ) -> None:
         self._pool, self._checkpoints, self._report = pool, checkpoints, report
-        self._chunks, self._runs = job.plan.chunks, job.plan.spec.runs
+        self._chunks, self._runs = job.plan.chunks, runs
         self._running: dict[Future[Outcome], Part] = {}
         self._ready: dict[Part, Outcome] = {}
         self._whole: set[int] = set()
@@ -61,7 +68,7 @@ class _Parts:
 
     def _look_up(self) -> Iterator[tuple[Part, Outcome | None]]:
         saved = self._checkpoints
-        for run in range(self._runs):
+        for run in self._runs:
             if whole := saved and saved.load(run):
                 self._whole.add(run)
                 self._report(self._chunks)

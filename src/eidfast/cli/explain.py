@@ -1,0 +1,78 @@
+"""`eidfast explain`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from eidfast.cli import terminal
+from eidfast.cli.options import (
+    MetricOption,
+    MonthOption,
+    RunsOption,
+    ScenarioOption,
+    SeedOption,
+    StudyArgument,
+    WorkersOption,
+)
+
+if TYPE_CHECKING:
+    from eidfast.results import Results
+
+_Out = Annotated[Path, typer.Option(metavar="DIR", help="The results folder, which has the plot.")]
+
+
+def explain(
+    study: StudyArgument = "paper",
+    metric: MetricOption = "default_rate_12m",
+    month: MonthOption = None,
+    scenario: ScenarioOption = None,
+    runs: RunsOption = None,
+    seed: SeedOption = None,
+    workers: WorkersOption = None,
+    out: _Out = Path("explanation"),
+) -> None:
+    """Show which stressed parameter causes how much of the change in a metric."""
+    from eidfast.study import Study
+
+    results = Study.load(study).explain(
+        metric,
+        month=month,
+        scenario=scenario,
+        runs=runs,
+        seed=seed,
+        workers=workers,
+        out=out,
+        progress=True,
+    )
+    _show(results)
+    terminal.say(f"Results are in {out}. Open {out / 'report.html'} for the plot.")
+
+
+def _show(results: "Results") -> None:
+    from eidfast.analysis.metrics import METRICS
+
+    table = results.tables["explanation"]
+    name, month, scenario = table.loc[0, ["metric", "month", "scenario"]]
+    metric, whole = METRICS[name], table["contribution"].sum()
+
+    def size(value: float) -> str:
+        return metric.format(abs(value)).replace("%", " points")
+
+    def cells(label: str, value: float, margin: float) -> list[str]:
+        sign = "" if size(value) == size(0) else "+" if value > 0 else "-"
+        share = f"{round(100 * value / whole)}%" if size(whole) != size(0) else "n/a"
+        return [label, sign + size(value), size(margin), share]
+
+    same = "metric == @name and month == @month"
+    means = results.metrics.query(same).set_index("scenario")["mean"]
+    total = results.differences.query(f"{same} and scenario == @scenario").iloc[0]
+    rows = [
+        cells(r.parameter, r.contribution, r.ci_high - r.contribution) for r in table.itertuples()
+    ]
+    rows.append(cells("All together", whole, total["ci_high"] - total["mean"]))
+    terminal.say(
+        f"{metric.label} in month {month}: {metric.format(means.iloc[0])} in '{means.index[0]}', "
+        f"{metric.format(means[scenario])} in '{scenario}'."
+    )
+    terminal.show_table("", ["Parameter", "Contribution", "± (95%)", "Share"], rows)
