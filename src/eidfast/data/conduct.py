@@ -31,6 +31,8 @@ def read_conduct(
 ) -> Conduct:
     standing = read_standing(fields, instalment)
     standing.days_past_due = None
+    if money.flagged_written_off is not None:
+        standing.kind[money.flagged_written_off] = Kind.W
     flagged = read_flags(fields, "in_default") if "in_default" in fields else None
     if flagged is not None:
         standing.in_default |= flagged

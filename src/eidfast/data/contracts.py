@@ -122,6 +122,31 @@ def read_age(fields: Fields, month: Integers, loan: Integers) -> Floats | None:
     return None
 
 
+def check_principal(fields: Fields, contract: dict[str, Floats], loan: Integers) -> None:
+    """Set aside a principal that changes monthly: it is the part repaid, or the balance."""
+    if (principal := contract.get("principal")) is None:
+        return
+    same_loan = loan[1:] == loan[:-1]
+    changes = same_loan & ((principal[1:] < principal[:-1]) | (principal[1:] > principal[:-1]))
+    if 2 * changes.sum() > same_loan.sum():
+        header = fields.headers["principal"]
+        fields.log.warn(
+            f"Column {quote(header)} changes monthly, so it is not the amount lent, and is not "
+            f'used. If it is the balance, say so with --map "balance={header}".'
+        )
+        del contract["principal"]
+
+
+def add_remaining_term(fields: Fields, contract: dict[str, Floats], loan: Integers) -> None:
+    if "remaining_term" in fields:
+        remaining = carried_forward(terms.read_duration(fields, "remaining_term"), loan)
+        contract["remaining_term"] = remaining
+        if "term" not in contract and "age" in contract:
+            contract["term"] = _per_loan(np.fmin, contract["age"] + remaining, loan)
+    elif {"term", "age"} <= contract.keys():
+        contract["remaining_term"] = np.maximum(contract["term"] - contract["age"], 0)
+
+
 def imply_contract(
     contract: dict[str, Floats], month: Integers, loan: Integers, age: Floats | None
 ) -> None:

@@ -14,8 +14,16 @@ import pyarrow.compute as pc
 
 from eidfast.data import months as dates
 from eidfast.data.cells import Labels, is_numeric, take, to_labels
-from eidfast.data.names import ROLES, find_header, is_unnamed, recognise, role_of, snake_case
-from eidfast.data.numerals import BLANKS, ERROR_CELLS, parse_numerals
+from eidfast.data.names import (
+    DATE_ROLES,
+    ROLES,
+    find_header,
+    is_unnamed,
+    recognise,
+    role_of,
+    snake_case,
+)
+from eidfast.data.numerals import BLANKS, ERROR_CELLS, is_number, parse_numerals
 from eidfast.data.statuses import holds_statuses
 from eidfast.data.table import (
     Flags,
@@ -78,6 +86,8 @@ class Fields:
                 if snake_case(header) == "state":
                     continue  # where the borrower lives
                 rank += 1
+            elif rank > 1 and not self._could_be(role, header):
+                continue
             found[role].append((rank, header))
         for role, candidates in found.items():
             best, *rivals = [h for rank, h in candidates if rank == min(candidates)[0]]
@@ -88,6 +98,13 @@ class Fields:
                     f'Choose with --map "{role}={best}".'
                 )
             self.headers[role] = best
+
+    def _could_be(self, role: str, header: str) -> bool:
+        """Whether the cells bear out a vague name: `tenure` may be a term, or freehold."""
+        texts = without_blanks(self.peek(header)).texts.to_pylist()
+        if role in DATE_ROLES:
+            return any(map(dates.is_month, texts))
+        return role in ("loan_id", "state", "arrears") or any(map(is_number, texts))
 
     def __contains__(self, role: str) -> bool:
         return role in self.headers

@@ -22,6 +22,7 @@ class Money:
     balance: Floats | None
     receipt: Floats | None
     written_off: Floats | None
+    flagged_written_off: Flags | None
 
 
 def first_rows(loan: Integers) -> Flags:

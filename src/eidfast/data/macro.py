@@ -1,5 +1,6 @@
 """Macro tables: a date column and a column per variable."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -42,8 +43,8 @@ def macro_from_table(table: Table, mapping: Mapping[str, str]) -> Macro:
         fields.headers["month"] = header
     fields.require("month", needs="A macro table needs a column of dates.")
     dates = _dates(fields)
-    dates = dates.select(_drop_undated(fields, dates))
-    month = _months(fields, dates)
+    dates = _in_months(fields, dates.select(_drop_undated(fields, dates)))
+    month = fields.months_of("month", dates)
     variables = _variables(fields)
     frame = _one_row_a_month(pd.DataFrame(variables), month, dates, fields)
     dated = is_calendar(month[0])
@@ -95,17 +96,19 @@ def _drop_undated(fields: Fields, dates: Labels) -> Flags:
     return np.asarray(~undated)
 
 
-def _months(fields: Fields, dates: Labels) -> Floats:
-    month = fields.months_of("month", dates)
+def _in_months(fields: Fields, dates: Labels) -> Labels:
+    """Dates that are whole numbers of years or quarters, as the last month of each."""
+    texts = dates.texts.to_pylist()
+    if not all(re.fullmatch(r"-?\d{1,4}", text) for text in texts):
+        return dates
     name = snake_case(fields.headers["month"])
-    if month.min() >= 1900 and month.max() < 2200:
-        fields.log.notes[-1] = "The dates are years, each at its December."
-        return month * 12 + 11
-    if not is_calendar(month[0]) and name in ("quarter", "qtr", "year"):
-        step = 12 if name == "year" else 3
-        fields.log.notes[-1] = f"The dates count {name}s: 1 is month {step}."
-        return month * step
-    return month
+    if all(1900 <= int(text) < 2200 for text in texts):
+        fields.log.note("The dates are years, and a year's value sits at its December.")
+        return dates.rewritten(pa.array([f"{text}-12" for text in texts]))
+    if step := {"quarter": 3, "qtr": 3, "year": 12}.get(name):
+        fields.log.note(f"The dates count {name}s: 1 is month {step}.")
+        return dates.rewritten(pa.array([str(int(text) * step) for text in texts]))
+    return dates
 
 
 def _variables(fields: Fields) -> dict[str, Floats]:

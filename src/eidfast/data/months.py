@@ -125,9 +125,9 @@ def _choose(options: dict[str, list[_Day]], prefer: str | None) -> str:
     if prefer in options:
         return prefer
     monthly = [style for style, days in options.items() if _falls_monthly(days)]
-    if len(monthly) == 1:
+    if len(options[first]) > 1 and len(monthly) == 1:
         return monthly[0]
-    if not monthly and MONTH_YEAR in options and len(options[MONTH_YEAR]) > 1:
+    if not monthly and MONTH_YEAR in options:
         return MONTH_YEAR
     raise MonthsError(
         differing[0], f"is ambiguous: {' or '.join(options)}? Write dates like 2018-11-30."
@@ -166,7 +166,7 @@ def _whole_number(digits: str) -> dict[str, _Day | None]:
     found: dict[str, _Day | None] = {COUNTS: _Day(number) if abs(number) < 100_000 else None}
     if len(digits) in (5, 6) and number > 0 and 1950 <= number % 10_000 < 2100:
         found[MONTH_YEAR] = _day(digits[-4:], digits[:-4])
-    if 10_000 <= number < 80_000:
+    if 10_000 <= number < 80_000 and len(digits) == 5:
         found[SERIALS] = _serial(number)
     return found
 

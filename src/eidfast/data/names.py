@@ -9,14 +9,15 @@ _SYNONYMS = {
     "loan_id": """loan_identifier loan_number loan_no loan_nr loan_num loan_ref loan_reference
         loan_key loan_sequence_number id_loan asset_number | loan account_id account_number
         account_no acct_id acct_no contract_id contract_number contract_no facility_id
-        agreement_id agreement_number mortgage_id exposure_id | id account contract identifier""",
+        agreement_id agreement_number mortgage_id exposure_id
+        | id account acct contract identifier""",
     "month": """reporting_month report_month reporting_period monthly_reporting_period
         reporting_date report_date as_of as_of_date as_of_month as_at as_at_date snapshot
         snapshot_date snapshot_month observation_date observation_month obs_date obs_month
         act_period monthly_rpt_prd svcg_cycle cut_off_date data_cut_off_date pool_cut_off_date
         performance_month calendar_month reporting_period_ending_date | period month_end
         month_end_date period_end period_end_date year_month yyyymm month_id statement_date
-        month_date time_period | date time t""",
+        month_date time_period | date time t payment_date""",
     "state": """loan_state status loan_status account_status payment_status performance_status
         current_status""",
     "arrears": """months_in_arrears months_arrears arrears_months months_behind payments_behind
@@ -76,8 +77,9 @@ _SYNONYMS = {
     "original_ltv": "orig_ltv oltv ltv_at_origination original_loan_to_value origination_ltv",
 }
 ROLES = tuple(_SYNONYMS)
+DATE_ROLES = ("month", "originated", "first_payment", "maturity")
 # Columns that must reach us as written: 007 is not 7, and 10.2020 is not 10.202.
-_TEXT_ROLES = ("loan_id", "month", "originated", "first_payment", "maturity")
+_TEXT_ROLES = ("loan_id", *DATE_ROLES)
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _UNIT_ENDING = re.compile(r"(?:in)?(?:pct|percent|bps|usd|eur|gbp|zar|months|mths|years|yrs)$")
 

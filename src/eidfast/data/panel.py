@@ -16,7 +16,7 @@ from eidfast.data.keys import read_keys
 from eidfast.data.months import is_calendar, month_label, parse_month
 from eidfast.data.names import find_header
 from eidfast.data.sources import read_table
-from eidfast.data.standing import STANDING_ROLES
+from eidfast.data.standing import STANDING_ROLES, read_written_off
 from eidfast.data.statuses import STATES, Kind
 from eidfast.data.table import (
     Flags,
@@ -95,6 +95,7 @@ def panel_from_table(
     loan, dated = ids.codes, is_calendar(month[0])
     columns = _read_contract(fields, joined, month, loan)
     conduct = _read_money(fields, columns, month, loan, until)
+    contracts.add_remaining_term(fields, columns, loan)
     keep = _drop_closed(fields, conduct)
     frame = _assemble(ids, month, conduct, columns, keep)
     source = conduct.arrears_source
@@ -155,6 +156,7 @@ def _read_contract(
 ) -> dict[str, Floats]:
     dated = is_calendar(month[0])
     contract = contracts.read_contract(fields, dated)
+    contracts.check_principal(fields, contract, loan)
     contract = {name: contracts.carried_forward(v, loan) for name, v in contract.items()}
     if joined:
         joined.add_contract(contract, loan, dated)
@@ -172,11 +174,15 @@ def _read_money(
     until: str | int | None,
 ) -> Conduct:
     """Add the amounts to `columns`, and read from them how each loan was repaid."""
-    columns |= {role: terms.read_amount(fields, role) for role in _MONEY if role in fields}
+    amounts = (role for role in ("balance", "receipt", "advance") if role in fields)
+    columns |= {role: terms.read_amount(fields, role) for role in amounts}
+    written_off, flags = read_written_off(fields) if "written_off" in fields else (None, None)
+    if written_off is not None:
+        columns["written_off"] = written_off
     if "interest" in fields:
         contracts.imply_from_ledger(columns, fields.numbers("interest"), columns["balance"], loan)
     first = histories.first_rows(loan)
-    money = histories.Money(*(columns.get(role) for role in _MONEY[:3]))
+    money = histories.Money(columns.get("balance"), columns.get("receipt"), written_off, flags)
     newborn = columns["age"] == 0 if "age" in columns else _owes_its_principal(columns, first)
     conduct = read_conduct(fields, money, columns.get("instalment"), newborn, first)
     if money.balance is not None:
@@ -187,11 +193,6 @@ def _read_money(
         settle_balances(fields.log, money.balance, conduct.state, conduct.after_closing)
     if money.written_off is not None:
         money.written_off[np.isnan(money.written_off) & (conduct.state != Kind.W)] = 0
-    if "remaining_term" in fields:
-        stated = terms.read_duration(fields, "remaining_term")
-        columns["remaining_term"] = contracts.carried_forward(stated, loan)
-    elif {"term", "age"} <= columns.keys():
-        columns["remaining_term"] = np.maximum(columns["term"] - columns["age"], 0)
     return conduct
 
 

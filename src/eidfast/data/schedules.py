@@ -20,6 +20,12 @@ def book_month(fields: Fields) -> int | None:
         return latest
     header = quote(fields.headers["month"])
     if 2 * (months == latest).sum() < len(months):
+        if "loan_id" not in fields:
+            raise fields.log.error(
+                f"column {header} varies by row, which a tape's date does not. If this is a panel, "
+                "name its ids with --map loan_id=COLUMN; if the column dates the loans, "
+                f'use --map "originated={fields.headers["month"]}".'
+            )
         fields.log.warn(f"Column {header} varies by loan, so it is not the date of the book.")
         return None
     fields.log.warn(f"Column {header} varies by loan; the book is dated {month_label(latest)}.")
@@ -71,6 +77,8 @@ def _ages(
     )
     dated = None if month is None else is_calendar(month)
     originated = terms.read_origination_month(fields, dated)
+    if originated is not None:
+        dated = is_calendar(np.nanmax(originated))
     maturity = terms.read_date(fields, "maturity", dated)
     if term is None and originated is not None and maturity is not None:
         term = maturity - originated

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from eidfast.data.cells import Labels
 from eidfast.data.fields import Fields, without_blanks
 from eidfast.data.numerals import is_number
-from eidfast.data.statuses import Kind, Status, closing_kind, parse_status
+from eidfast.data.statuses import Kind, Status, closing_kind, parse_status, parse_statuses
 from eidfast.data.table import Flags, Floats, count, quote
+from eidfast.data.terms import check_positive
 
 STANDING_ROLES = ("state", "arrears", "days_past_due", "arrears_amount")
 _YES, _NO = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0")
@@ -75,6 +76,21 @@ def read_flags(fields: Fields, role: str) -> Flags:
     return labels.spread(np.array([word in _YES for word in words], dtype=np.bool_), False)
 
 
+def read_written_off(fields: Fields) -> tuple[Floats | None, Flags | None]:
+    """The amounts written off, or else the flags, if the column only says yes or no."""
+    numbers, labels = fields.try_numbers(fields.headers["written_off"])
+    values = numbers.values
+    if labels is not None and numbers.bad is not None:
+        words = pc.utf8_lower(labels.texts).to_pylist()
+        if set(words) <= {*_YES, *_NO}:
+            return None, labels.spread(np.isin(words, _YES), False)
+    if numbers.bad is not None:
+        fields.refuse("written_off", numbers.bad, labels or values, "is not an amount. Correct it.")
+    if (values == 1).any() and ((values == 1) == (values > 0)).all():
+        return None, values == 1
+    return check_positive(fields, "written_off", values), None
+
+
 def _read_counts(fields: Fields, role: str, standing: Standing) -> Floats:
     """A column of months or days behind, in which some cells may be statuses like XX or 90+."""
     numbers, labels = fields.try_numbers(fields.headers[role])
@@ -124,7 +140,7 @@ def _read_days(fields: Fields, standing: Standing) -> None:
 def _read_statuses(fields: Fields, standing: Standing) -> None:
     labels = fields.labels("state")
     header, texts = fields.headers["state"], labels.texts.to_pylist()
-    statuses = [parse_status(text) for text in texts]
+    statuses = parse_statuses(texts)
     strange = labels.spread(np.array([status is None for status in statuses], dtype=bool), False)
     if strange.any() and not standing.measured:
         remedy = "Write P, D, S or W (performing, delinquent, settled, written off) in its place."

@@ -74,11 +74,28 @@ def parse_status(text: str) -> Status | None:
     bucket = _BUCKET.fullmatch(re.sub(r"[^\w<>=+-]|_", "", text.replace("–", "-")))
     if bucket is None or re.fullmatch(r"[\d.]+", text):
         return None
-    low = 1 if bucket["below"] else int(bucket["low"]) + bool(bucket["above"])
-    in_days = bucket["unit"] in ("day", "days", "dpd") or "dpd" in word or low >= 15
-    in_days = in_days or int(re.sub(r"\D", "", bucket["high"] or "") or 0) >= 14
+    edge = int(bucket["low"])
+    low = 1 if bucket["below"] else edge + bool(bucket["above"])
+    high = int(re.sub(r"\D", "", bucket["high"] or "") or edge)
+    in_days = "day" in word or "dpd" in word or (not bucket["unit"] and high >= 14)
     arrears = math.ceil(low / 30) if in_days else low
     return Status(Kind.D if arrears else Kind.P, arrears)
+
+
+def parse_statuses(texts: list[str]) -> list[Status | None]:
+    """A column's statuses. Bare numbers count delinquency only if the column shows their unit.
+
+    Steps of 30 are days, and other numbers among words are months; 0, 1, 2 alone may be any code.
+    """
+    numbers = [int(text) for text in texts if text.isdecimal() and len(text) < 5]
+    statuses = [parse_status(text) for text in texts]
+    if any(numbers) and not any(number % 30 for number in numbers):
+        unit = " days"
+    elif any(status and status.kind != Kind.OPEN for status in statuses):
+        unit = " months"
+    else:
+        return statuses
+    return [parse_status(text + unit * text.isdecimal()) for text in texts]
 
 
 def closing_kind(code: float) -> Kind | None:
@@ -89,5 +106,5 @@ def closing_kind(code: float) -> Kind | None:
 def holds_statuses(labels: Labels) -> bool:
     """Whether most filled cells are statuses, rather than, say, US states."""
     texts = labels.texts.to_pylist()
-    known = np.array([parse_status(text) is not None for text in texts], dtype=np.bool_)
+    known = np.array([status is not None for status in parse_statuses(texts)], dtype=np.bool_)
     return bool(2 * labels.spread(known, False).sum() > (labels.codes >= 0).sum())

@@ -15,6 +15,7 @@ from eidfast.data.months import month_label
 from eidfast.data.panel import Panel, panel_from_table
 from eidfast.data.rolls import observed_transitions, roll_rates
 from eidfast.data.sources import read_table
+from eidfast.data.standing import STANDING_ROLES
 from eidfast.data.statuses import STATES
 from eidfast.data.table import Flags, Integers, Source, Table
 
@@ -37,20 +38,22 @@ def inspect(
 
 
 def _kind(table: Table, mapping: Mapping[str, str]) -> str:
-    fields = Fields(table, ("loan_id", "month", "balance", "state", "arrears"), mapping)
+    """A panel repeats its loans, and a macro table has dates but nothing of a loan."""
     if table.layout:
         return "panel"
-    if "loan_id" in fields and "month" in fields:
-        ids, months = (table.columns[fields.headers[role]] for role in ("loan_id", "month"))
-        if "balance" not in fields:
-            return "panel"
-        several_months = len(to_labels(months, None).texts) > 1
-        return "panel" if several_months and len(pc.unique(ids)) < len(ids) else "tape"
-    if "balance" not in fields and ("state" in fields or "arrears" in fields):
-        return "panel"
-    if "balance" not in fields and "loan_id" not in fields:
+    fields = Fields(table, ("loan_id", "month", "balance", "rate", *STANDING_ROLES), mapping)
+    if not fields.headers.keys() - {"month", "rate"}:
         return "macro" if "month" in fields or date_column(fields) else "tape"
-    return "tape"
+    if "month" in fields and not ("balance" in fields and "rate" in fields):
+        return "panel"
+    if "loan_id" not in fields:
+        return "tape"
+    ids = table.columns[fields.headers["loan_id"]]
+    loans = len(pc.unique(ids))
+    if "month" not in fields:
+        return "panel" if 2 * loans < len(ids) else "tape"
+    months = to_labels(table.columns[fields.headers["month"]], None).texts
+    return "panel" if len(months) > 1 and loans < len(ids) else "tape"
 
 
 def _of_panel(panel: Panel) -> Summary:

@@ -89,8 +89,11 @@ def read_duration(fields: Fields, role: str) -> Floats:
 
 
 def read_amount(fields: Fields, role: str) -> Floats:
-    """Money that may not be negative throughout, as ledgers of debits sometimes have it."""
-    amount = fields.numbers(role)
+    return check_positive(fields, role, fields.numbers(role))
+
+
+def check_positive(fields: Fields, role: str, amount: Floats) -> Floats:
+    """Refuse money that is mostly negative, as in a ledger of debits. A refund is fine."""
     if (amount < 0).sum() > (amount > 0).sum():
         why = "is negative, like most of the column. Write amounts as positive numbers."
         fields.refuse(role, amount < 0, amount, why)

@@ -84,12 +84,19 @@ def text_blocks(chunks: Iterator[bytes], log: Log) -> Iterator[bytes]:
     """The chunks as UTF-8, cut between rows."""
     encoding = None
     for block in _whole_rows(_narrowed(chunks), log):
-        if not block.isascii():
+        if not _is_utf8(block):
             if encoding in (None, "utf-8"):
                 encoding = detect(block)
                 _report(encoding, log)
             block = decode(block, encoding).encode()
         yield block
+
+
+def _is_utf8(block: bytes) -> bool:
+    try:
+        return block.isascii() or not block.decode().startswith("\ufeff")
+    except UnicodeDecodeError:
+        return False
 
 
 def _report(encoding: str, log: Log) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from datetime import date
 from itertools import islice
 
-from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
 from eidfast.data.grid import SAMPLE_ROWS, Gatherer, find_heading, is_value
 from eidfast.data.names import find_header, roles_suggested
@@ -17,8 +17,8 @@ from eidfast.data.unpacking import DAMAGE
 from eidfast.errors import suggest
 
 MAX_WORKBOOK_BYTES = 1 << 30
-MAX_SHEET_CELLS = 30_000_000
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]*[^/>]?(?<!/)><(?!/)')
+MAX_SHEET_CELLS = 20_000_000
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>]*(?<!/)><(?!/)')
 
 
 def is_workbook(content: io.BufferedIOBase) -> bool:
@@ -80,7 +80,7 @@ def _column_number(letters: bytes) -> int:
 
 
 def _choose_sheet(book: CalamineWorkbook, mapping: Mapping[str, str], log: Log) -> CalamineSheet:
-    names = book.sheet_names
+    names = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
     if wanted := mapping.get("sheet"):
         if (name := find_header(wanted, names)) is None:
             raise log.error(f"there is no sheet {quote(wanted)}. {suggest(wanted, names)}")

@@ -1,0 +1,203 @@
+"""Invented rows in the layouts of Fannie Mae and Freddie Mac."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from eidfast.data import read_panel, read_tape
+from eidfast.data.months import month_label
+from eidfast.errors import InputError
+from tests.data.samples import states, write
+
+# Loan, month of 2020, balance, months behind and zero-balance code.
+HISTORY = [
+    ("01", 1, "", "0", ""),
+    ("01", 2, "0.00", "00", ""),
+    ("01", 3, "99000", "XX", "NULL"),
+    ("01", 4, "99100", "1.0", ""),
+    ("01", 5, "99100", "-1", "01"),
+    ("02", 1, "100000", "0", ""),
+    ("02", 2, "100000", "4", ""),
+    ("02", 3, "0.00", "X", "09"),
+    ("03", 1, "50000", "0", ""),
+    ("03", 2, "49900", "0", ""),
+    ("03", 3, "49900", "-2", "06"),
+    ("04", 3, "0.00", "0", ""),
+]
+LOANS = ["01", "02", "03", "04"]
+# 100,000 + (100,000 − 10,000) × (6.35% − 0.35%) / 12 × 6 months + 3,000 − 65,000
+FANNIE_LOSS = 40_700
+
+
+def piped(width, rows):
+    return "".join(
+        "|".join(str(row.get(n, "")) for n in range(1, width + 1)) + "\n" for row in rows
+    )
+
+
+def fannie_performance(width=31):
+    sale = {15: "12/01/2019", 17: "06/01/2020", 18: 1000, 22: 2000, 23: 60000, 24: 5000, 27: 10000}
+    return piped(
+        width,
+        (
+            {
+                1: loan,
+                2: f"{m:02}/01/2020",
+                4: 6.35,
+                5: owed,
+                6: m - 2,
+                7: "360.0",
+                11: late,
+                13: code,
+            }
+            | (sale if code == "09" else {})
+            for loan, m, owed, late, code in HISTORY
+        ),
+    )
+
+
+def fannie_acquisition():
+    terms = {4: 6.35, 5: 100000, 6: 360, 7: "12/2019", 9: 80, 12: 35, 13: 700, 15: "P", 19: "SD"}
+    return piped(25, ({1: loan} | terms for loan in LOANS))
+
+
+def fannie_one_file(width):
+    terms = {8: 6.35, 10: 100000, 13: 360, 14: "122019", 20: 80, 23: 35, 24: 700, 31: "SD"}
+    sale = {
+        46: 100000,
+        51: "122019",
+        53: "062020",
+        54: 1000,
+        58: 2000,
+        59: 60000,
+        60: 5000,
+        63: 1e4,
+    }
+    return piped(
+        width,
+        (
+            {
+                2: loan,
+                3: f"{m:02}2020",
+                9: "" if code else 6.35,
+                12: owed,
+                16: m,
+                40: late,
+                44: code,
+            }
+            | terms
+            | (sale if code == "09" else {})
+            for loan, m, owed, late, code in HISTORY
+        ),
+    )
+
+
+def freddie_performance(width=32, sign=1, proceeds=37348.78):
+    """The sale is the worked example of Freddie Mac's user guide."""
+    sale = {14: sign * 27843.41, 15: proceeds, 16: 0, 17: sign * -15139.83, 22: -78941.24}
+    sale |= {27: 96721.02, 28: 32272.58}
+    return piped(
+        width,
+        (
+            {1: loan, 2: f"2020{m:02}", 3: owed, 4: late, 5: m, 6: 360 - m, 9: code, 11: 6.35}
+            | (sale if code == "09" else {})
+            for loan, m, owed, late, code in HISTORY
+        ),
+    )
+
+
+def freddie_origination():
+    terms = {2: 202001, 8: "P", 10: 999, 11: 100000, 12: 80, 13: 6.35, 17: "SD", 21: "P", 22: 360}
+    return piped(32, ({1: 9999 if loan == "04" else 700, 20: loan} | terms for loan in LOANS))
+
+
+def assert_is_the_history(panel, loss):
+    frame = panel.frame
+    assert states(panel) == "PP?DS" + "PDW" + "PP" + "P"
+    assert frame["loan_id"].cat.categories.tolist() == LOANS
+    assert [month_label(month) for month in frame["month"][:2]] == ["2020-01", "2020-02"]
+    np.testing.assert_equal(frame["balance"][:5].array, [np.nan, np.nan, 99000, 99100, 0])
+    np.testing.assert_allclose(frame["written_off"], [0] * 7 + [loss] + [0] * 3)
+    assert frame["rate"].tolist() == pytest.approx([0.0635] * 11)
+    assert frame["in_default"].sum() == 2
+    assert frame["age"].min() >= 0
+
+
+def assert_has_the_terms(panel):
+    first = panel.frame.iloc[0]
+    assert (first["principal"], first["term"], first["original_ltv"]) == (100_000, 360, 0.8)
+    assert (first["credit_score"], first["region"]) == (700, "SD")
+    assert month_label(first["originated"]) == "2019-12"
+    assert first["instalment"] == pytest.approx(622.24, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        fannie_performance(),
+        fannie_performance(32),
+        "".join(reversed(fannie_performance().splitlines(keepends=True))),
+        "|".join(["LOAN_ID", *"abcdefghijk", "Zero.Bal.Code", *"lmnopqrstuvwxyzABC"])
+        + "\n"
+        + fannie_performance(),
+        ",".join(map(str, range(31))) + "\n" + fannie_performance().replace("|", ","),
+    ],
+    ids=["plain", "added column", "unsorted", "added header", "saved by pandas"],
+)
+def test_fannie_mae_in_two_files(tmp_path, saved):
+    loans = write(tmp_path, fannie_acquisition(), "acquisition.txt")
+    panel = read_panel(write(tmp_path, saved), origination=loans)
+    assert_is_the_history(panel, FANNIE_LOSS)
+    assert_has_the_terms(panel)
+
+
+@pytest.mark.parametrize("width", [108, 110, 113])
+def test_fannie_mae_in_one_file(tmp_path, width):
+    panel = read_panel(write(tmp_path, fannie_one_file(width)))
+    assert_is_the_history(panel, FANNIE_LOSS)
+    assert_has_the_terms(panel)
+
+
+@pytest.mark.parametrize(("width", "sign"), [(32, 1), (35, -1), (23, 1)])
+def test_freddie_mac_gives_the_loss_in_its_guide(tmp_path, width, sign):
+    path = write(tmp_path, freddie_performance(width, sign, sign * 37348.78))
+    panel = read_panel(path, origination=write(tmp_path, freddie_origination(), "orig.txt"))
+    assert_is_the_history(panel, 78_941.24)
+    assert_has_the_terms(panel)
+    assert np.isnan(panel.frame["credit_score"].iloc[-1])
+    assert "debt_to_income" not in panel.covariates
+
+
+def test_unknown_proceeds_leave_the_loss_unknown(tmp_path):
+    assert_is_the_history(read_panel(write(tmp_path, freddie_performance(proceeds="U"))), np.nan)
+
+
+def test_a_repossessed_loan_is_in_default(tmp_path):
+    frame = read_panel(write(tmp_path, freddie_performance().replace("|4|2|", "|RA|2|"))).frame
+    assert frame.loc[6, ["state", "arrears", "in_default"]].tolist() == ["D", 3, True]
+
+
+def test_a_sale_after_until_is_not_known(tmp_path):
+    assert_is_the_history(
+        read_panel(write(tmp_path, fannie_performance()), until="2020-05"), np.nan
+    )
+
+
+def test_a_layout_is_recognised_in_a_dataframe(tmp_path):
+    frame = pd.read_csv(write(tmp_path, fannie_one_file(108)), sep="|", header=None, dtype={1: str})
+    assert_is_the_history(read_panel(frame), FANNIE_LOSS)
+
+
+def test_a_file_of_the_same_width_with_its_own_header_is_not_a_layout(tmp_path):
+    header = "|".join(
+        ["loan_id", "month", "score", "arrears", *(f"attribute{n}" for n in range(28))]
+    )
+    path = write(tmp_path, f"{header}\n" + piped(32, [{1: 1, 2: 202001, 3: 700, 4: 0, 9: 1}]))
+    assert read_panel(path).covariates == ("score", "attribute4")
+
+
+def test_the_wrong_file_of_a_pair_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"Fannie Mae acquisition file.*--origination"):
+        read_panel(write(tmp_path, fannie_acquisition()))
+    with pytest.raises(InputError, match="Freddie Mac performance file, not a tape"):
+        read_tape(write(tmp_path, freddie_performance()))
