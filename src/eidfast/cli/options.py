@@ -72,7 +72,7 @@ _CLASS = "FILE.py:CLASS"
 LoanOption = Annotated[str | None, typer.Option(metavar=_CLASS, help="A subclass of Loan.")]
 BankOption = Annotated[str | None, typer.Option(metavar=_CLASS, help="A subclass of Bank.")]
 RecorderOption = Annotated[
-    str | None, typer.Option(metavar=_CLASS, help="A subclass of Recorder, which adds columns.")
+    str | None, typer.Option(metavar=_CLASS, help="A subclass of Recorder; run keeps a ledger.")
 ]
 ModelOption = Annotated[
     list[str] | None,

@@ -7,8 +7,12 @@ import typer
 
 from eidfast.cli import plug_ins, terminal
 from eidfast.cli.options import (
+    BankOption,
+    LoanOption,
     MapOption,
+    ModelOption,
     OriginationOption,
+    RecorderOption,
     RunsOption,
     SeedOption,
     StudyArgument,
@@ -16,8 +20,6 @@ from eidfast.cli.options import (
     parse_map,
 )
 from eidfast.errors import InputError
-
-_CLASS = "FILE.py:CLASS"
 
 
 def run(
@@ -40,15 +42,10 @@ def run(
     ] = None,
     columns: MapOption = None,
     origination: OriginationOption = None,
-    loan: Annotated[str | None, typer.Option(metavar=_CLASS, help="A subclass of Loan.")] = None,
-    bank: Annotated[str | None, typer.Option(metavar=_CLASS, help="A subclass of Bank.")] = None,
-    recorder: Annotated[
-        str | None, typer.Option(metavar=_CLASS, help="A subclass of Recorder; implies --ledger.")
-    ] = None,
-    model: Annotated[
-        list[str] | None,
-        typer.Option(metavar="QUANTITY=FILE.py:NAME", help="A covariate model. May be repeated."),
-    ] = None,
+    loan: LoanOption = None,
+    bank: BankOption = None,
+    recorder: RecorderOption = None,
+    model: ModelOption = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,

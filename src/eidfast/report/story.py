@@ -22,7 +22,6 @@ _MARKS = {
     "written off": ("x", 0.0),
     "settled": ("square", 0.0),
 }
-_SCHEDULED = "write-off set for"
 
 
 def with_events(ledger: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -30,23 +29,25 @@ def with_events(ledger: pd.DataFrame) -> dict[str, pd.DataFrame]:
     stories = {}
     for scenario, rows in ledger.groupby("scenario", sort=False):
         records = rows.to_dict("records")
-        events = [["opens"], *map(list, map(_events, records, records[1:]))]
+        opening = ["opens", *["default"] * records[0]["in_default"]]
+        events = [opening, *map(list, map(_events, records, records[1:]))]
         stories[scenario] = rows.assign(events=events).set_index("month")
     return stories
 
 
 def story_tables(ledger: pd.DataFrame, calendar: Calendar) -> Iterator[Table]:
     """The first scenario beside each of the others."""
-    stories = with_events(ledger)
+    stories = {name: rows.to_dict("index") for name, rows in with_events(ledger).items()}
     first, *others = stories
     for names in [[first, other] for other in others] or [[first]]:
-        cells = [{m: _cells(row) for m, row in stories[n].to_dict("index").items()} for n in names]
-        rows = [
-            [_month(calendar, month), *(cell for own in cells for cell in own.get(month, [""] * 3))]
-            for month in sorted({month for own in cells for month in own})
-        ]
-        header = [f"{name}\n{part}" for name in names for part in ("event", "receipt", "balance")]
-        yield Table(" beside ".join(names), ["Month", *header], rows)
+        rows = []
+        for month in sorted({month for name in names for month in stories[name]}):
+            now = {name: stories[name].get(month) for name in names}
+            cells = [cell for row in now.values() for cell in _cells(row)]
+            rows.append([calendar.name(month).removeprefix("month "), *cells, _remarks(now)])
+        header = [part for name in names for part in (name, "Receipt", "Balance")]
+        caption = "In brackets: the payments by which the loan is behind."
+        yield Table(" beside ".join(names), ["Month", *header, "Remarks"], rows, caption)
 
 
 def outcomes(ledger: pd.DataFrame, calendar: Calendar) -> Iterator[str]:
@@ -110,36 +111,41 @@ def timeline(ledger: pd.DataFrame, calendar: Calendar) -> Figure:
 
 
 def _events(before: dict[str, Any], row: dict[str, Any]) -> Iterator[str]:
-    if row["state"] == "D":
-        yield "missed" if row["receipt"] == 0 else _paid_while_behind(before, row)
+    """First what became of the month's payment, and then any turn in the loan's life."""
+    if row["state"] in "SW":
+        yield "settled" if row["state"] == "S" else "written off"
     elif row["state"] == "P":
         yield "cured" if before["state"] == "D" else "paid"
+    elif row["receipt"] == 0:
+        yield "missed"
+    else:
+        yield "part paid" if row["receipt"] < row["instalment"] * (1 - 1e-9) else "paid"
+    if row["in_workout"] and not before["in_workout"]:
+        yield "workout"
     # A loan may default and be written off in one month.
     if not before["in_default"] and (row["in_default"] or row["state"] == "W"):
         yield "default"
-    if row["in_workout"] and not before["in_workout"]:
-        yield "workout"
-    if row["state"] in "SW":
-        yield "settled" if row["state"] == "S" else "written off"
-    elif np.isfinite(due := row["write_off_month"]) and due != before["write_off_month"]:
-        yield f"{_SCHEDULED} month {due:.0f}"
+    due = row["write_off_month"]
+    if row["state"] == "D" and np.isfinite(due) and due != before["write_off_month"]:
+        yield f"write-off set for month {due:.0f}"
 
 
-def _paid_while_behind(before: dict[str, Any], row: dict[str, Any]) -> str:
-    return "part paid" if row["receipt"] < before["instalment"] * (1 - 1e-9) else "paid"
+def _cells(row: dict[str, Any] | None) -> list[str]:
+    if row is None:
+        return ["", "", ""]
+    behind = f" ({row['arrears']})" if row["state"] == "D" else ""
+    return [row["events"][0] + behind, f"{row['receipt']:,.2f}", f"{row['balance']:,.2f}"]
 
 
-def _cells(row: dict[str, Any]) -> list[str]:
-    behind = [f"{row['arrears']} behind"] * (row["state"] == "D")
-    first, *rest = row["events"]
-    told = ", ".join([first, *behind, *rest])
-    if row["state"] == "W":
-        told += f" {row['written_off']:,.2f}"
-    return [told, f"{row['receipt']:,.2f}", f"{row['balance']:,.2f}"]
-
-
-def _month(calendar: Calendar, month: int) -> str:
-    return calendar.name(month).removeprefix("month ")
+def _remarks(rows: dict[str, dict[str, Any] | None]) -> str:
+    """Each scenario's, or once if they agree."""
+    told = {}
+    for name, row in rows.items():
+        lost = [f"{row['written_off']:,.2f} lost"] if row and row["state"] == "W" else []
+        told[name] = ", ".join([*row["events"][1:], *lost]) if row else ""
+    if len(distinct := set(told.values())) == 1:
+        return distinct.pop()
+    return "; ".join(f"{name}: {text}" for name, text in told.items() if text)
 
 
 def _standings(lanes: list[pd.DataFrame], calendar: Calendar) -> Iterator[Plotly]:
