@@ -1,6 +1,7 @@
 """The metrics, worked out from a ledger by their definitions and with no help from the package."""
 
 from collections import defaultdict
+from itertools import pairwise
 from statistics import fmean
 
 import numpy as np
@@ -55,7 +56,7 @@ def _read_default(rows, seen):
     at_once = start.state == "W"
     seen["mean_exposure", t].append(start.receipt + start.written_off if at_once else start.balance)
     recovered, discount = 0.0, 1.0
-    for before, row in zip(rows, rows[1:], strict=False):
+    for before, row in pairwise(rows):
         if row is not start:
             discount /= 1 + row.interest / before.balance
             recovered += row.receipt * discount

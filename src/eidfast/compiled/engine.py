@@ -53,7 +53,7 @@ def _lend(task: Task, conditions: Conditions, first: int, last: int) -> Book:
 def _start(
     task: Task, conditions: Conditions, names: Sequence[str], segment: int, book: Book, month: int
 ) -> Portfolio:
-    notes = Notes.on(book, task.plan.spec.first_month)
+    notes = Notes.on(book, task.plan.spec.first_month, ledger=task.ledger is not None)
     portfolio = Portfolio(task, conditions, names, task.blank_tally(), segment, book, notes, month)
     portfolio.enter()
     return portfolio

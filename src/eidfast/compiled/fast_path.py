@@ -1,15 +1,18 @@
 """A month for a block of loans, in SIMD, for the 96% or so that just pay their instalment."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from eidfast.compiled.state import Notes
 from eidfast.environment import rules
-from eidfast.environment.book import Book, Ints
-from eidfast.environment.draws import uniform
+from eidfast.environment.book import Book
+from eidfast.environment.draws import mix, uniform
+from eidfast.environment.scoring import Scores
 from eidfast.environment.tally import CURRENT
-from eidfast.jit import add_in_any_order, shared
+from eidfast.jit import add_in_any_order, choose, shared
 from eidfast.scenarios.distributions import Floats
 
 Flags = NDArray[np.uint8]
@@ -18,49 +21,44 @@ Flags = NDArray[np.uint8]
 
 
 @shared
-def flag_movers(flags: Flags, keys: Any, start: int, now: Any, own_rows: Floats) -> None:
-    """Flag the loans that, if paying, draw anything but a plain instalment."""
-    slot = now.transition_slot
-    if own_rows.shape[1]:
-        paying, settled = own_rows[0][start:], own_rows[2][start:]
-        for i in range(len(keys)):
-            u = uniform(keys[i], slot)
-            flags[i] = (u < settled[i]) | (u >= settled[i] + paying[i])
-    else:
-        low, high = now.from_paying[2], now.from_paying[2] + now.from_paying[0]
-        for i in range(len(keys)):
-            u = uniform(keys[i], slot)
-            flags[i] = (u < low) | (u >= high)
-    _flag_also(flags, keys, now.overpayment_chance, now.overpayment_slot)
-    _flag_also(flags, keys, now.readvance_chance, now.readvance_slot)
-
-
-@shared
-def _flag_also(flags: Flags, keys: Any, chance: float, slot: Any) -> None:
-    if chance > 0:
-        for i in range(len(keys)):
-            flags[i] |= uniform(keys[i], slot) < chance
-
-
-@shared
-def collect_instalments(
-    flags: Flags, month: int, book: Book, quiet_until: Ints, start: int, end: int, sums: Any
-) -> int:
+def serve_quiet(
+    start: int, end: int, month: int, book: Book, notes: Notes, now: Any, scores: Scores,
+    flags: Flags, sums: Any,
+) -> int:  # fmt: skip
     """Serve the quiet loans and count them. Leave flags on exactly the other open loans."""
-    balances, rates = book.balance[start:end], book.monthly_rate[start:end]
-    instalments, untils = book.instalment[start:end], quiet_until[start:end]
+    keys, balances, rates = (
+        book.key[start:end],
+        book.balance[start:end],
+        book.monthly_rate[start:end],
+    )
+    instalments, untils = book.instalment[start:end], notes.quiet_until[start:end]
+    flags[:] = 0
+    _flag_by_chance(flags, keys, now.overpayment_chance, now.overpayment_slot)
+    _flag_by_chance(flags, keys, now.readvance_chance, now.readvance_slot)
+    slot, low, high = now.transition_slot, 0, 2**31
+    if scores.from_paying.shape[1]:
+        _flag_by_own_row(
+            flags, keys, slot, scores.from_paying[0][start:], scores.from_paying[2][start:]
+        )
+    else:
+        # The draw's first 31 bits take half the work. A loan that they leave in doubt is flagged.
+        low = math.ceil(now.from_paying[2] * 2**31)
+        high = math.floor((now.from_paying[2] + now.from_paying[0]) * 2**31)
+    first, width = np.uint64(low), np.uint64(max(high - low, 0))
+
     total_interest = total_receipts = total_balance = 0.0
     count, this_month = 0, np.int32(month)
     for i in range(len(balances)):
         balance, instalment = balances[i], instalments[i]
         interest = balance * rates[i]
         left = balance + interest - instalment
-        quiet = (flags[i] == 0) & (this_month < untils[i]) & (left > rules.DUST * instalment)
-        balances[i] = left if quiet else balance
-        flags[i] = (not quiet) & (balance > 0)
-        total_interest = add_in_any_order(total_interest, interest if quiet else 0.0)
-        total_receipts = add_in_any_order(total_receipts, instalment if quiet else 0.0)
-        total_balance = add_in_any_order(total_balance, left if quiet else 0.0)
+        stays = (flags[i] == 0) & ((mix(keys[i] ^ slot) >> 33) - first < width)
+        quiet = stays & (this_month < untils[i]) & (left > rules.DUST * instalment)
+        balances[i] = choose(quiet, left, balance)
+        flags[i] = ~quiet & (balance > 0)
+        total_interest = add_in_any_order(total_interest, choose(quiet, interest, 0.0))
+        total_receipts = add_in_any_order(total_receipts, choose(quiet, instalment, 0.0))
+        total_balance = add_in_any_order(total_balance, choose(quiet, left, 0.0))
         count += quiet
     sums.interest += total_interest
     sums.receipts += total_receipts
@@ -70,11 +68,27 @@ def collect_instalments(
 
 
 @shared
-def reset_rates(book: Book, start: int, end: int, month: int, now: Any) -> None:
+def _flag_by_chance(flags: Flags, keys: Any, chance: float, slot: Any) -> None:
+    for i in range(len(keys) if chance > 0 else 0):
+        flags[i] |= uniform(keys[i], slot) < chance
+
+
+@shared
+def _flag_by_own_row(flags: Flags, keys: Any, slot: Any, paying: Floats, settled: Floats) -> None:
+    for i in range(len(keys)):
+        u = uniform(keys[i], slot)
+        flags[i] |= (u < settled[i]) | (u >= settled[i] + paying[i])
+
+
+@shared
+def reset_rates(book: Book, notes: Notes, start: int, end: int, month: int, now: Any) -> None:
     for i in range(start, end):
         rate = max(book.base_rate[i] + now.rate_shift, 0.0) / 12
         age = month - book.originated[i]
         if rate != book.monthly_rate[i] and age % now.reset_every == 0 and book.balance[i] > 0:
             left = book.term[i] - age + 1
             book.instalment[i] = rules.reprice(book.instalment[i], book.monthly_rate[i], rate, left)
+            if book.in_default[i]:
+                months = month - 1 - book.default_month[i]
+                notes.default_balance[i] *= ((1 + book.monthly_rate[i]) / (1 + rate)) ** months
             book.monthly_rate[i] = rate

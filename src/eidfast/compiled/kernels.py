@@ -4,27 +4,18 @@ from typing import Any
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numpy.typing import NDArray
 
-from eidfast.compiled.fast_path import Flags, collect_instalments, flag_movers, reset_rates
+from eidfast.compiled.fast_path import Flags, reset_rates, serve_quiet
+from eidfast.compiled.routine_path import serve_routine
 from eidfast.compiled.slow_path import serve
-from eidfast.compiled.state import Calendar, Notes
+from eidfast.compiled.state import BLOCK, Calendar, Notes
 from eidfast.environment.book import Book
 from eidfast.environment.rules import WINDOW
 from eidfast.environment.scoring import Scores
 from eidfast.environment.states import WRITTEN_OFF
-from eidfast.environment.tally import ENTERING, bucket, vintage_cell
-from eidfast.jit import kernel, shared
+from eidfast.environment.tally import CURRENT, ENTERING, bucket, vintage_cell
+from eidfast.jit import add_in_any_order, kernel, prefetch, shared
 from eidfast.scenarios.distributions import Floats
-
-BLOCK = 2048
-"""Loans that are taken through several months together, while they are in the CPU's cache."""
-
-
-def new_flags() -> tuple[Flags, NDArray[np.uint64]]:
-    """Room for a block's flags, seen both as bytes and eight at a time."""
-    flags = np.zeros(BLOCK, np.uint8)
-    return flags, flags.view(np.uint64)
 
 
 @kernel
@@ -39,37 +30,47 @@ def advance(
     calendar: Calendar,
     monthly: Any,
     vintages: Any,
+    workspace: Any,
     flags: Flags,
-    words: NDArray[np.uint64],
+    words: Any,
 ) -> int:
     """Take the book through months first…last, and return the loan-months that this took."""
-    served = 0
+    served, work = 0, workspace[0]
     for start in range(0, len(book.number), BLOCK):
         stop = min(start + BLOCK, len(book.number))
-        flags[:] = 0
         end = start
         for month in range(first, last + 1):
             end = _first_unborn(book, end, stop, month)
             now = parameters[month - calendar.first_month]
             sums = monthly[min(month, calendar.horizon + 1) - calendar.first_month]
             if now.reset_every:
-                reset_rates(book, start, end, month, now)
-            flag_movers(flags, book.key[start:end], start, now, scores.from_paying)
-            served += collect_instalments(flags, month, book, notes.quiet_until, start, end, sums)
-            for group in range((end - start + 63) // 64):
-                pending = _as_bits(words, group)
-                while pending:
-                    i: Any = start + 64 * group + np.int64(trailing_zeros(pending))
-                    pending &= pending - np.uint64(1)
-                    if month > calendar.horizon + WINDOW and not book.in_default[i]:
-                        book.balance[i] = 0  # no metric waits for this loan any more
-                        continue
-                    serve(
-                        i, month, book, notes, now, parameters, tables, scores, calendar,
-                        monthly, vintages,
-                    )  # fmt: skip
-                    served += 1
+                reset_rates(book, notes, start, end, month, now)
+            served += serve_quiet(start, end, month, book, notes, now, scores, flags, sums)
+            count = _list_flagged(words, work, start, end)
+            served += count
+            if month < calendar.horizon + WINDOW and now.partial_chance == 0:
+                count = serve_routine(count, month, book, notes, now, scores, work, sums)
+            for k in range(count):
+                _prefetch_rare_columns(work.loans[k], book, notes)
+            for k in range(count):
+                i = work.loans[k]
+                if month > calendar.horizon + WINDOW and not book.in_default[i]:
+                    book.balance[i] = 0  # no metric waits for this loan any more
+                    served -= 1
+                    continue
+                serve(
+                    i, month, book, notes, now, parameters, tables, scores, calendar,
+                    monthly, vintages,
+                )  # fmt: skip
     return served
+
+
+@shared
+def _prefetch_rare_columns(i: int, book: Book, notes: Notes) -> None:
+    """Only the slow path reads these, and would otherwise wait for each in turn."""
+    prefetch(book.default_month, i)
+    prefetch(book.past_defaults, i)
+    prefetch(notes.default_balance, i)
 
 
 @shared
@@ -81,29 +82,53 @@ def _first_unborn(book: Book, low: int, high: int, month: int) -> int:
 
 
 @shared
-def _as_bits(words: NDArray[np.uint64], group: int) -> Any:
-    """64 flags as the bits of one word, so that finding those that are set takes few branches."""
-    bits = np.uint64(0)
-    for k in range(8):
-        # The product gathers the low bit of each byte into the top byte.
-        byte = (words[8 * group + k] * np.uint64(0x0102_0408_1020_4080)) >> np.uint64(56)
-        bits |= byte << np.uint64(8 * k)
-    return bits
+def _list_flagged(words: Any, work: Any, start: int, end: int) -> int:
+    """Put the places of the flagged loans in `work.loans`, and count them."""
+    count = 0
+    for group in range((end - start + 63) // 64):
+        bits = per_byte = np.uint64(0)
+        for k in range(8):
+            word = words[np.uint64(8 * group + k)]
+            per_byte += word
+            # The product gathers the low bit of each byte into the top byte.
+            bits |= (word * np.uint64(0x0102_0408_1020_4080)) >> np.uint64(56) << np.uint64(8 * k)
+        flagged = int(np.int64((per_byte * np.uint64(0x0101_0101_0101_0101)) >> np.uint64(56)))
+        # Writing eight at a time, some of them in vain, is cheaper than a mispredicted loop.
+        for batch in range(count, count + max(flagged, 1), 8):
+            for k in range(8):
+                work.loans[np.uint64(batch + k)] = np.uint64(start + 64 * group) + trailing_zeros(
+                    bits
+                )
+                bits &= bits - np.uint64(1)
+        count += flagged
+    return count
 
 
 @kernel
 def count_entries(book: Book, calendar: Calendar, monthly: Any) -> None:
     """Count each loan's first row: its birth, or month 0 if it comes from the tape."""
-    for i in range(len(book.number)):
-        is_new = book.originated[i] >= calendar.first_cohort
-        sums = monthly[(book.originated[i] if is_new else 0) - calendar.first_month]
+    size = len(book.number)
+    start = _first_unborn(book, 0, size, calendar.first_cohort)
+    for i in range(start):
+        sums = monthly[-calendar.first_month]
         sums.balance += book.balance[i]
         sums.rolls[ENTERING, bucket(book.state[i], book.arrears[i], book.in_default[i])] += 1
-        if is_new:
-            sums.new_loans += 1
-            sums.new_principal += book.principal[i]
-            sums.new_rate += 12 * book.monthly_rate[i]
-            sums.new_term += book.term[i]
+    while start < size:
+        end = _first_unborn(book, start, size, book.originated[start] + 1)
+        sums = monthly[book.originated[start] - calendar.first_month]
+        sums.new_loans = sums.rolls[ENTERING, CURRENT] = end - start
+        sums.new_principal = sums.balance = _total(book.principal[start:end])
+        sums.new_rate = 12 * _total(book.monthly_rate[start:end])
+        sums.new_term = _total(book.term[start:end])
+        start = end
+
+
+@shared
+def _total(values: Any) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total = add_in_any_order(total, 1.0 * values[i])
+    return total
 
 
 @kernel
@@ -125,6 +150,8 @@ def count_write_offs(
         if notes.default_balance[i] > 0 and book.default_month[i] <= calendar.horizon:
             sums = monthly[book.default_month[i] - calendar.first_month]
             sums.write_offs += 1
-            sums.loss += 1 - notes.recovered[i] / notes.default_balance[i]
+            # What the discounted receipts fail to repay is the discounted write-off.
+            growth = (1 + book.monthly_rate[i]) ** (month - book.default_month[i])
+            sums.loss += notes.written_off[i] / growth / notes.default_balance[i]
             sums.sojourn += month - book.default_month[i]
             sums.write_off_rate += notes.write_off_rate[i]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eidfast.compiled import kernels
-from eidfast.compiled.state import RESTLESS, Calendar, Notes
+from eidfast.compiled.state import RESTLESS, Calendar, Notes, new_workspace
 from eidfast.environment.book import Book
 from eidfast.environment.conditions import Conditions
 from eidfast.environment.rules import WINDOW
@@ -109,7 +109,7 @@ class Portfolio:
             self.calendar,
             self.tally.monthly[self.segment],
             self.tally.vintages,
-            *kernels.new_flags(),
+            *new_workspace(),
         )
 
     def _one_month(self, month: int) -> None:

@@ -1,4 +1,7 @@
-"""One loan's month, in full. It follows `Loan` and `Recorder` step for step."""
+"""One loan's month, in full, following `Loan` and `Recorder` step for step.
+
+It is right for any loan. The fast and routine paths are short cuts for the common cases.
+"""
 
 from typing import Any
 
@@ -51,6 +54,7 @@ def serve(
     if book.write_off_month[i] == month:
         notes.write_off_rate[i] = w = _write_off_rate(i, book, now, tables, scores)
         state, exposure, receipt, written_off = WRITTEN_OFF, owed, owed * (1 - w), owed * w
+        notes.written_off[i] = written_off
     book.balance[i] = 0.0 if state == WRITTEN_OFF else exposure
     book.state[i] = state
     if state != was:
@@ -63,16 +67,14 @@ def serve(
     sums.written_off += written_off
     sums.balance += book.balance[i]
     sums.rolls[from_bucket, bucket(state, book.arrears[i], book.in_default[i])] += 1
-    notes.receipt[i], notes.advance[i], notes.written_off[i] = receipt, advance, written_off
+    if len(notes.receipt):
+        notes.receipt[i], notes.advance[i] = receipt, advance
     quiet = state == PAYING and month < calendar.horizon + WINDOW
     notes.quiet_until[i] = book.originated[i] + book.term[i] if quiet else RESTLESS
     if was_in_default:
-        notes.discount[i] /= 1 + book.monthly_rate[i]
-        notes.recovered[i] += receipt * notes.discount[i]
         notes.at_risk_since[i] = month  # true of the month in which it cures
     elif book.in_default[i]:
-        notes.default_balance[i], notes.discount[i] = exposure, 1.0
-        notes.recovered[i] = receipt if state == WRITTEN_OFF else 0.0
+        notes.default_balance[i] = exposure
         _count_default(i, month, book, notes, calendar, monthly, vintages)
 
 

@@ -11,7 +11,7 @@ from eidfast.environment.conditions import Conditions
 from eidfast.environment.covariates import Covariates
 from eidfast.environment.draws import slot, slots, split, uniform
 from eidfast.environment.logit import linear_scores
-from eidfast.environment.quantiles import interpolate, quantile
+from eidfast.environment.quantiles import interpolate, look_up, position
 from eidfast.environment.rules import annuity
 from eidfast.environment.scoring import unscorable
 from eidfast.errors import InputError
@@ -60,7 +60,8 @@ def originate(conditions: Conditions, months: Months, counts: Months, chunk: int
         for month, start, end in zip(months.tolist(), edges, edges[1:], strict=False):
             _apply_models(book.take(slice(start, end)), conditions, month)
     shifts = conditions.parameters["rate_shift"][months - plan.spec.first_month]
-    _open(book, edges, shifts)
+    _price(book, edges, shifts)
+    book.balance[:] = book.principal
     return book
 
 
@@ -146,16 +147,24 @@ def _to_values(draws: Floats, edges: Months, tables: Floats, starts: Months) -> 
         some, start = draws[edges[cohort] : edges[cohort + 1]], starts[cohort]
         if tables[start] == 0:
             for i in range(len(some)):
+                some[i] = position(some[i])
+            for i in range(len(some)):  # apart, so that the loop above is SIMD
                 some[i] = interpolate(tables, start, some[i])
         else:
             for i in range(len(some)):
-                some[i] = quantile(tables, start, some[i])
+                some[i] = look_up(tables, start, some[i])
 
 
 @kernel
-def _open(book: Book, edges: Months, shifts: Floats) -> None:
+def _price(book: Book, edges: Months, shifts: Floats) -> None:
     for cohort in range(len(shifts)):
-        for i in range(edges[cohort], edges[cohort + 1]):
-            book.monthly_rate[i] = max(book.base_rate[i] + shifts[cohort], 0.0) / 12
-            book.instalment[i] = book.principal[i] * annuity(book.monthly_rate[i], book.term[i])
-            book.balance[i] = book.principal[i]
+        some, shift = slice(edges[cohort], edges[cohort + 1]), shifts[cohort]
+        base_rates, rates = book.base_rate[some], book.monthly_rate[some]
+        principals, terms, instalments = (
+            book.principal[some],
+            book.term[some],
+            book.instalment[some],
+        )
+        for i in range(len(rates)):
+            rates[i] = max(base_rates[i] + shift, 0.0) / 12
+            instalments[i] = principals[i] * annuity(rates[i], terms[i])

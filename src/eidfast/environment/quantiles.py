@@ -1,8 +1,9 @@
 """Distributions as tables, so that turning a uniform draw into a value takes nanoseconds.
 
-A discrete distribution is exact: its table is [n, n cumulative probabilities, n values]. A
-continuous one is [0, quantiles], read by linear interpolation. Its nodes are even in the fourth
-root of the distance to the nearer end, which crowds them into the tails, where quantiles bend.
+A discrete distribution is exact: its table is [n, n cumulative probabilities, n values, guide],
+where the guide says where to start searching (Chen and Asau, 1974). A continuous one is
+[0, quantiles], read by linear interpolation. Its nodes are even in the fourth root of the distance
+to the nearer end, which crowds them into the tails, where quantiles bend.
 """
 
 import math
@@ -17,6 +18,7 @@ from eidfast.scenarios.distributions import Beta, Continuous, Distribution, Floa
 
 _CELLS = 512
 """Cells in each half of a continuous table."""
+_GUIDE = 1024
 
 _LOWER_HALF = 0.5 * np.linspace(0, 1, _CELLS + 1) ** 4
 _NODES = np.concatenate([_LOWER_HALF, 1 - _LOWER_HALF[-2::-1]])
@@ -48,22 +50,29 @@ class Pool:
 
 @shared
 def quantile(pool: Floats, start: int, u: float) -> Any:
-    points = int(pool[start])
-    if points == 0:
-        return interpolate(pool, start, u)
-    below = start + 1  # bisection, with no branch to mispredict
-    width = points
-    while width > 1:
-        half = width // 2
-        below += half * (pool[below + half - 1] <= u)
-        width -= half
-    return pool[below + points]
+    if pool[start] == 0:
+        return interpolate(pool, start, position(u))
+    return look_up(pool, start, u)
 
 
 @shared
-def interpolate(pool: Floats, start: int, u: float) -> Any:
-    from_end = _CELLS * math.sqrt(math.sqrt(2 * min(u, 1 - u)))
-    place = from_end if u < 0.5 else 2 * _CELLS - from_end
+def look_up(pool: Floats, start: int, u: float) -> Any:
+    points = int(pool[start])
+    place = start + 1 + int(pool[start + 1 + 2 * points + int(u * _GUIDE)])
+    while pool[place] <= u:
+        place += 1
+    return pool[place + points]
+
+
+@shared
+def position(u: float) -> float:
+    """Where u falls among a continuous table's nodes."""
+    from_middle = _CELLS * (1 - math.sqrt(math.sqrt(2 * min(u, 1 - u))))
+    return _CELLS + math.copysign(from_middle, u - 0.5)
+
+
+@shared
+def interpolate(pool: Floats, start: int, place: float) -> Any:
     cell = min(int(place), 2 * _CELLS - 1)
     low, high = pool[start + 1 + cell], pool[start + 2 + cell]
     return low + (high - low) * (place - cell)
@@ -77,7 +86,9 @@ def tabulate(distribution: Distribution, whole: bool) -> Floats:
             return np.concatenate([[0], distribution.stretch(unit)])
         return np.concatenate([[0], distribution.quantile(_NODES)])
     values, mass = points(distribution, whole)
-    return np.concatenate([[len(values)], np.cumsum(mass), values])
+    cumulative = np.append(np.cumsum(mass[:-1]), np.inf)
+    guide = np.searchsorted(cumulative, np.arange(_GUIDE + 1) / _GUIDE, side="right")
+    return np.concatenate([[len(values)], cumulative, values, guide])
 
 
 @lru_cache(maxsize=2048)

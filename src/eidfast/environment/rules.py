@@ -26,10 +26,19 @@ _SOJOURN, _ROUNDING, _WRITE_OFF = (
 
 @shared
 def annuity(monthly_rate: float, months: int) -> float:
-    """The instalment that repays 1 over `months`: r / (1 − (1 + r)^−T). The paper's equation 1."""
-    if monthly_rate < 1e-200:
-        return 1 / months
-    return monthly_rate / -math.expm1(-months * math.log1p(monthly_rate))
+    """The instalment that repays 1 over `months`: the paper's r·(1 + r)^T / ((1 + r)^T − 1)."""
+    growth = _growth(monthly_rate, months)
+    return monthly_rate * (1 + growth) / growth if growth > 0 else 1 / months
+
+
+@shared
+def _growth(rate: float, months: int) -> float:
+    """(1 + r)^T − 1, for T below 2¹¹. Squaring keeps the digits of a tiny r, and runs in SIMD."""
+    growth = 0.0
+    for bit in range(10, -1, -1):
+        growth *= 2 + growth
+        growth += rate * (1 + growth) if months >> bit & 1 else 0.0
+    return growth
 
 
 @shared

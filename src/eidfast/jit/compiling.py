@@ -1,6 +1,7 @@
 """How functions are compiled with numba, and cached on disk."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -14,6 +15,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Reference counting of arrays costs more than a loan's whole month, so compiled code does
 # without it. It therefore cannot allocate: its caller passes every array in.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
+_COMPILED = re.compile(rb"@shared|@kernel|@intrinsic|NamedTuple")
 
 
 def shared(function: F) -> F:
@@ -32,15 +34,13 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
-@register_jitable(fastmath={"reassoc"}, forceinline=True)  # type: ignore[untyped-decorator]
-def add_in_any_order(total: float, value: float) -> float:
-    """An addition that the compiler may reorder, which lets a loop that sums use SIMD."""
-    return total + value
-
-
 @cache
 def _digest_of_compiled_source() -> str:
-    package = Path(__file__).parent
-    files = sorted([*package.glob("environment/*.py"), *package.glob("compiled/*.py")])
-    sources = [source for file in files if b"eidfast.jit" in (source := file.read_bytes())]
+    package = Path(__file__).parents[1]
+    files = sorted(
+        file
+        for folder in ("environment", "compiled", "jit")
+        for file in package.glob(f"{folder}/*.py")
+    )
+    sources = [source for file in files if _COMPILED.search(source := file.read_bytes())]
     return hashlib.sha256(b"".join(sources)).hexdigest()[:8]
