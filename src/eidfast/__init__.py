@@ -13,31 +13,41 @@ if TYPE_CHECKING:
     from eidfast.agents.bank import Bank
     from eidfast.agents.loan import Loan
     from eidfast.agents.recorder import Recorder
+    from eidfast.calibration.backtesting import Backtest, backtest
+    from eidfast.calibration.fitting import Fit, fit
     from eidfast.environment.plugins import Model
     from eidfast.errors import EidfastWarning, InputError
     from eidfast.results import Results
     from eidfast.study import Study
 
 __all__ = [
+    "Backtest",
     "Bank",
     "EidfastWarning",
+    "Fit",
     "InputError",
     "Loan",
     "Model",
     "Recorder",
     "Results",
     "Study",
+    "backtest",
+    "fit",
 ]
 
 _HOMES = {
+    "Backtest": "calibration.backtesting",
     "Bank": "agents.bank",
     "EidfastWarning": "errors",
+    "Fit": "calibration.fitting",
     "InputError": "errors",
     "Loan": "agents.loan",
     "Model": "environment.plugins",
     "Recorder": "agents.recorder",
     "Results": "results",
     "Study": "study",
+    "backtest": "calibration.backtesting",
+    "fit": "calibration.fitting",
 }
 
 

@@ -1,1 +1,5 @@
-"""Fitting a study to a payment history, and testing the fit on later months."""
+"""From a payment history to a study, and from a study back to what happened.
+
+`fitting` is the way in. A panel becomes a `History`; `payments` reads its cash; `spells` sorts its
+moves for the `likelihood`, whose covariates `selection` picks; and `study_file` writes the result.
+"""

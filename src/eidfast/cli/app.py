@@ -6,7 +6,9 @@ import warnings
 import typer
 
 from eidfast.cli import terminal
+from eidfast.cli.backtest import backtest
 from eidfast.cli.explain import explain
+from eidfast.cli.fit import fit
 from eidfast.cli.init import init
 from eidfast.cli.inspect import inspect
 from eidfast.cli.replay import replay
@@ -33,6 +35,8 @@ app.command()(init)
 app.command()(report)
 app.command()(replay)
 app.command()(inspect)
+app.command()(fit)
+app.command()(backtest)
 app.command()(explain)
 app.command()(reverse)
 

@@ -1,0 +1,99 @@
+"""Loans as a tape holds them: the book that is open when the panel ends."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eidfast.calibration.estimates import Findings, stand_in
+from eidfast.calibration.history import History, Rows
+from eidfast.calibration.terms import Sight
+from eidfast.data.months import month_label
+from eidfast.data.table import count
+from eidfast.data.terms import level_instalment, months_to_repay
+from eidfast.environment.states import DELINQUENT
+from eidfast.scenarios.distributions import Floats
+
+COLUMNS = (
+    *("loan_id", "balance", "rate", "instalment", "remaining_term", "age", "principal"),
+    *("arrears", "in_default", "past_defaults", "months_in_state", "months_in_default"),
+)
+_LONGEST = 600
+
+
+def open_at_the_end(history: History) -> Rows:
+    """The last row of each loan that does not close, whenever it stops appearing."""
+    return np.flatnonzero(np.append(history.first[1:], True) & (history.state <= DELINQUENT))
+
+
+def closing_book(sight: Sight) -> tuple[pd.DataFrame, Findings]:
+    history = sight.history
+    unclosed = open_at_the_end(history)
+    rows = unclosed[history["month"][unclosed] == history.last_month]
+    amounts, guessed = contracts(sight, rows)
+    in_default = history["in_default"][rows]
+    months_in_default = np.zeros(len(rows), int)
+    months_in_default[in_default] = history.months_in_default(rows[in_default])
+    frame = history.panel.frame
+    columns = amounts | {
+        "loan_id": frame["loan_id"].iloc[rows].astype(str).to_numpy(),
+        "age": history.age[rows].astype(int),
+        "arrears": history["arrears"][rows],
+        "in_default": in_default.astype(int),
+        "past_defaults": history.past_defaults[rows],
+        "months_in_state": history.months_in_state[rows],
+        "months_in_default": months_in_default,
+    }
+    covariates = {ours: frame[theirs].array[rows] for ours, theirs in sight.columns.items()}
+    tape = pd.DataFrame({name: columns[name] for name in COLUMNS} | covariates)
+    return tape, _remarks(history, len(rows), len(unclosed) - len(rows), guessed)
+
+
+def contracts(sight: Sight, rows: Rows) -> tuple[dict[str, Any], int]:
+    """Some rows' amounts and terms with no blanks, and how many balances had to be made up."""
+    rate = _filled(sight("rate", rows), 0.0)
+    instalment, left = sight("instalment", rows), sight("remaining_term", rows) + 1
+    principal, balance = sight("principal", rows), sight("balance", rows)
+    with np.errstate(all="ignore"):
+        scheduled = instalment / level_instalment(np.ones(len(rows)), rate, np.maximum(left, 1))
+        balance = np.where(balance > 0, balance, np.where(scheduled > 0, scheduled, np.nan))
+        guessed = np.isnan(balance)
+        balance = _filled(balance, 1.0)
+        instalment = np.where(guessed | ~(instalment > 0), np.nan, instalment)
+        left = np.where(np.isnan(left), months_to_repay(balance, rate, instalment), left)
+    left = np.nan_to_num(left, nan=_LONGEST).clip(1, _LONGEST)
+    level = level_instalment(balance, rate, left)
+    amounts = {
+        "balance": balance,
+        "rate": rate,
+        "instalment": np.where(np.isnan(instalment), level, instalment),
+        "remaining_term": left.astype(int),
+        "principal": np.where(principal > 0, principal, balance),
+    }
+    return amounts, int(guessed.sum())
+
+
+def _filled(values: Floats, otherwise: float) -> Floats:
+    blank = np.isnan(values)
+    return np.where(blank, otherwise if blank.all() else np.median(values[~blank]), values)
+
+
+def _remarks(history: History, loans: int, censored: int, guessed: int) -> Findings:
+    month = month_label(history.last_month)
+    findings = Findings(notes=(f"The closing book has {count(loans, 'loan')}, open in {month}.",))
+    if censored:
+        remark = (
+            f"Not in the closing book: {count(censored, 'loan')} that stopped appearing before "
+            f"{month} without closing."
+        )
+        findings |= Findings(warnings=(remark,)) if censored > loans else Findings(notes=(remark,))
+    if guessed == loans > 0:
+        reason = (
+            "The panel has no balances. Each loan owes 1, so counts and shares of loans are "
+            "forecast, and amounts of money are not."
+        )
+        return findings | stand_in("tape", None, reason)
+    if guessed:
+        remark = f"The book's median stands in for the unknown balance of {count(guessed, 'loan')}."
+        findings |= Findings(warnings=(remark,))
+    return findings

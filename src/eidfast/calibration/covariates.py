@@ -1,0 +1,120 @@
+"""The terms that a fit may use: those that the user names, and the built-in ones."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from eidfast.calibration.history import History
+from eidfast.calibration.terms import Sight, Term, numeric_term
+from eidfast.data import snake_case
+from eidfast.data.covariates import COVARIATE_ROLES
+from eidfast.data.names import recognise
+from eidfast.environment.states import DELINQUENT, PAYING
+from eidfast.errors import InputError, suggest
+from eidfast.scenarios.models import LOAN_COLUMNS
+from eidfast.scenarios.spec import RESERVED
+
+EVENTS_PER_SLOPE = 10
+_MOST_LABELS = 60
+
+_OF_ANY_LOAN: dict[str, dict[str, Any]] = {
+    "seasoning": {"of": "age"},
+    "log_age": {"of": "age", "lower": 1, "log": True},
+    "log_instalments_left": {"of": "balance", "per": "instalment", "lower": 1, "log": True},
+    "share_owed": {"of": "balance", "per": "principal"},
+    "log_balance": {"of": "balance", "lower": 1, "log": True},
+    "loan_rate": {"of": "rate"},
+}
+_BY_STATE: dict[int, dict[str, dict[str, Any]]] = {
+    PAYING: {
+        "log_months_paying": {"of": "months_in_state", "lower": 1, "upper": 24, "log": True},
+        "just_paying": {"of": "months_in_state", "lower": 1, "upper": 2},
+        "defaulted_before": {"of": "past_defaults", "upper": 1},
+    },
+    DELINQUENT: {
+        "log_months_delinquent": {"of": "months_in_state", "lower": 1, "log": True},
+        "log_arrears": {"of": "arrears", "lower": 1, "log": True},
+        "defaulted": {"of": "in_default", "upper": 1},
+    },
+}
+_BUILT_IN_NAMES = {*_OF_ANY_LOAN, *(name for terms in _BY_STATE.values() for name in terms)}
+_LEDGER_KEYS = ("scenario", "run")
+
+
+def study_names(history: History) -> dict[str, str]:
+    """The panel's covariates, by names that neither a tape nor a study takes for something else."""
+
+    def is_taken(name: str) -> bool:
+        claimed = recognise(name) is not None and name not in COVARIATE_ROLES
+        return claimed or name in RESERVED or name in _BUILT_IN_NAMES
+
+    names = [name for name in history.panel.covariates if name not in _LEDGER_KEYS]
+    return {f"panel_{name}" if is_taken(name) else name: name for name in names}
+
+
+def loan_covariates(history: History) -> list[str]:
+    """Everything of a loan that may be named."""
+    valued = "collateral" in history or "original_ltv" in history
+    return [*study_names(history).values(), *LOAN_COLUMNS, *(["ltv"] if valued else [])]
+
+
+def tidy(names: str | Sequence[str]) -> list[str]:
+    """Names as the readers spell them, from a list or from text with commas."""
+    listed = names.split(",") if isinstance(names, str) else names
+    return list(dict.fromkeys(snake_case(name) for name in listed if name.strip()))
+
+
+def built_in_terms(sight: Sight) -> dict[int, list[Term]]:
+    """The terms on offer to the equations of paying loans, and to those of delinquent ones."""
+    history = sight.history
+
+    def terms(recipes: dict[str, dict[str, Any]], starts: Any) -> list[Term]:
+        rows = np.flatnonzero(starts) - 1
+        made = (
+            numeric_term(name, recipe, sight, rows, built_in=True)
+            for name, recipe in recipes.items()
+            if history.shows_age or recipe["of"] != "age"
+        )
+        return [term for term in made if term]
+
+    shared = terms(_OF_ANY_LOAN, history.origin >= 0)
+    return {state: shared + terms(own, history.origin == state) for state, own in _BY_STATE.items()}
+
+
+def named_term(name: str, sight: Sight) -> Term:
+    history = sight.history
+    known = [*loan_covariates(history), *sight.economy]
+    if name not in known:
+        raise InputError(
+            f"covariates: the panel has no '{name}'. {suggest(name, known)} A variable of the "
+            "economy needs its table, with --macro."
+        )
+    if name not in sight.economy:
+        name = next((ours for ours, theirs in sight.columns.items() if theirs == name), name)
+    column = history.panel.frame.get(sight.columns.get(name, ""))
+    if column is not None and hasattr(column, "cat"):
+        return _labelled_term(name, list(column.cat.categories), sight)
+    moves = np.flatnonzero(history.origin >= 0)
+    term = numeric_term(f"{name}_centred", {"of": name}, sight, moves - 1)
+    if term is None:
+        raise InputError(
+            f"covariates: '{name}' is blank or the same throughout the panel, so its effect "
+            "cannot be estimated. Leave it out."
+        )
+    return term
+
+
+def _labelled_term(name: str, labels: list[Any], sight: Sight) -> Term:
+    """The label that falls behind most often is the reference. Rare labels and blanks join it."""
+    codes = sight(name, sight.history.moves(PAYING, DELINQUENT) - 1)
+    events = np.bincount(codes[codes >= 0], minlength=len(labels))
+    commonest = np.argsort(-events, kind="stable")[1:_MOST_LABELS]
+    own = sorted(code for code in commonest.tolist() if events[code] >= EVENTS_PER_SLOPE)
+    if not own:
+        raise InputError(
+            f"covariates: '{name}' has no two labels whose loans each fall behind "
+            f"{EVENTS_PER_SLOPE} times, so its effect cannot be estimated. Group its labels, or "
+            "leave it out."
+        )
+    return Term(name, {"of": name}, labels={str(labels[code]): code for code in own})

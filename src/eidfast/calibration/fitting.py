@@ -1,0 +1,168 @@
+"""`fit`: from a payment history to a study that runs."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eidfast.calibration import covariates as offered
+from eidfast.calibration import study_file
+from eidfast.calibration.behaviour import fit_behaviour
+from eidfast.calibration.book import closing_book
+from eidfast.calibration.economy import as_table, read_economy
+from eidfast.calibration.estimates import Estimate, Findings
+from eidfast.calibration.history import Flags, History
+from eidfast.calibration.money import read_money
+from eidfast.calibration.parameters import describe
+from eidfast.calibration.payments import fit_payments
+from eidfast.calibration.production import fit_production
+from eidfast.calibration.terms import Sight, Term
+from eidfast.calibration.write_offs import fit_write_offs
+from eidfast.data import Panel, Source, observed_transitions, read_panel
+from eidfast.data.months import month_label
+from eidfast.environment.states import DELINQUENT, PAYING
+from eidfast.errors import EidfastWarning, InputError
+from eidfast.study import Study
+
+
+class Fit:
+    """What `eidfast.fit` gives."""
+
+    def __init__(self, findings: Findings, transitions: pd.DataFrame, inputs: list[Path]) -> None:
+        self._findings, self._transitions, self._inputs = findings, transitions, inputs
+        self._study = Study(study_file.content_of(findings))
+
+    def __repr__(self) -> str:
+        moves = int(self._transitions.to_numpy().sum())
+        return f"<Fit of {len(self._findings.estimates)} estimates to {moves:,} loan-months>"
+
+    @property
+    def study(self) -> Study:
+        """It starts from the closing book, and has a baseline and an example stress."""
+        return self._study
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """By parameter: estimate, low and high (95%), events, out_of, and what is plainly counted."""
+        table = pd.DataFrame(self._findings.estimates, columns=Estimate._fields)
+        return table.set_index("parameter").astype(float)
+
+    @property
+    def transitions(self) -> pd.DataFrame:
+        """The one-month moves that the panel shows, from P and D to each state."""
+        return self._transitions
+
+    @property
+    def unidentified(self) -> Mapping[str, str]:
+        """The study's keys of which the data say nothing: why, and what stands in."""
+        return MappingProxyType(self._findings.unidentified)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the data were understood, and what was left out."""
+        return self._findings.notes
+
+    def save(self, path: str | os.PathLike[str], *, report: bool = True) -> None:
+        """Write NAME.toml, and beside it NAME-tape.csv, NAME.html and any NAME-macro.csv."""
+        study_file.check_writable(Path(path), self._inputs)
+        page = None
+        study_file.write(self._study.to_dict(), self._findings, Path(path), page)
+
+
+def fit(
+    panel: Source,
+    *,
+    covariates: str | Sequence[str] = (),
+    macro: Source | None = None,
+    origination: Source | None = None,
+    mapping: Mapping[str, str] | None = None,
+) -> Fit:
+    """Estimate a study from a payment history, which is a file or a DataFrame.
+
+    `covariates` names columns of the panel, of its `origination` table, or of the `macro` table.
+    `mapping` is {our name: the file's}.
+    """
+    read = read_panel(panel, mapping=mapping, origination=origination)
+    return fit_panel(read, covariates, macro, paths_among(panel, macro, origination))
+
+
+def paths_among(*sources: Any) -> list[Path]:
+    return [Path(s).resolve() for s in sources if isinstance(s, str | os.PathLike)]
+
+
+def fit_panel(
+    panel: Panel, covariates: str | Sequence[str], macro: Source | None, inputs: list[Path]
+) -> Fit:
+    transitions = observed_transitions(panel)
+    _require_moves(transitions)
+    sight, named, findings = _prepare(History(panel), offered.tidy(covariates), macro)
+    history = sight.history
+    payments = fit_payments(history, sight.money)
+    fitted, evidence = fit_behaviour(sight, _usable(history, payments.ending), named)
+    findings |= describe(fitted, evidence, history, transitions.to_numpy())
+    findings |= fit_write_offs(sight, named) | payments.findings
+    findings |= _loans(sight, named)
+    for warning in findings.warnings:
+        warnings.warn(warning, EidfastWarning, stacklevel=3)
+    return Fit(findings, transitions, inputs)
+
+
+def _require_moves(transitions: pd.DataFrame) -> None:
+    for state, row in transitions.iterrows():
+        if not row.any():
+            moves = transitions.stack()
+            seen = ", ".join(f"{n:,} {a}→{b}" for (a, b), n in moves[moves > 0].items())
+            raise InputError(
+                f"No month of the panel starts in {state}, so the {state} row cannot be estimated "
+                f"(moves seen: {seen or 'none'}). Give a longer history, or write the study by "
+                "hand from `eidfast init`."
+            )
+
+
+def _prepare(
+    history: History, names: list[str], macro: Source | None
+) -> tuple[Sight, list[Term], Findings]:
+    panel, money = history.panel, read_money(history)
+    findings = Findings(notes=(*panel.notes, *money.notes), warnings=panel.warnings)
+    if panel.dated:
+        findings |= Findings({"month_zero": month_label(history.last_month)})
+    economy = pd.DataFrame()
+    if macro is not None:
+        economy, names, found = read_economy(
+            macro, names, offered.loan_covariates(history), history
+        )
+        findings |= found | Findings({"economy.table": as_table(economy, panel.dated)})
+    columns = {
+        ours: its for ours, its in offered.study_names(history).items() if ours not in economy
+    }
+    sight = Sight(history, money, economy, columns)
+    return sight, [offered.named_term(name, sight) for name in names], findings
+
+
+def _usable(history: History, ending: Flags) -> Flags:
+    """A loan is followed until its last payments, unless that leaves a row with no moves."""
+    left = history.origin[~ending]
+    return (
+        ~ending if (left == PAYING).any() and (left == DELINQUENT).any() else np.ones_like(ending)
+    )
+
+
+def _loans(sight: Sight, named: Sequence[Term]) -> Findings:
+    """The closing book, and new lending."""
+    history = sight.history
+    tape, findings = closing_book(sight)
+    sources = [term.recipe["of"] for term in named]
+    if "ltv" in sources:
+        sources.append("collateral" if "collateral" in history else "original_ltv")
+    attributes = [name for name in dict.fromkeys(sources) if name in sight.columns]
+    for name in attributes:
+        values = history[sight.columns[name]]
+        if ((values[1:] != values[:-1]) & ~history.first[1:] & ~np.isnan(values[1:])).any():
+            findings = findings.noting(f"{name} changes over time. A forecast holds it as it is.")
+    findings |= fit_production(sight, attributes, needed=tape.empty)
+    return findings if tape.empty else findings | Findings({"tape": tape, "history": 0})

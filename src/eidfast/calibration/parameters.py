@@ -1,0 +1,134 @@
+"""The fitted behaviour as the keys of a study, with intervals, counts and what is unknown."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from eidfast.calibration.behaviour import MEAN_SOJOURN, SOJOURN_SIZE
+from eidfast.calibration.estimates import Estimate, Findings, jeffreys, rounded, stand_in, wald
+from eidfast.calibration.history import History
+from eidfast.calibration.likelihood import SOJOURN, tally
+from eidfast.calibration.selection import Fitted
+from eidfast.calibration.slopes import slopes_of
+from eidfast.calibration.spells import PAY_DELINQUENT, PAY_WORKOUT, Evidence
+from eidfast.data.table import count
+from eidfast.environment.states import DELINQUENT, PAYING, STATES, WRITTEN_OFF
+from eidfast.scenarios.limits import MAX_SOJOURN
+
+_FEW_WRITE_OFFS = 30
+_PAPER_SOJOURN = {"dist": "negative_binomial", "size": 3, "p": 0.2, "upper": 48}
+
+
+def describe(fitted: Fitted, evidence: Evidence, history: History, counted: Any) -> Findings:
+    """`counted` has the panel's plain counts of moves, from P and D to each state."""
+    findings = Findings({"behaviour.default_threshold": history.threshold})
+    for state in (PAYING, DELINQUENT):
+        findings |= _row(fitted, evidence, STATES[state], counted[state])
+    for equation in (PAY_DELINQUENT, PAY_WORKOUT):
+        findings |= _payment(fitted, evidence, history, equation)
+    return findings | _sojourn(fitted, evidence, history) | _remarks(fitted, evidence, history)
+
+
+def _chances(fitted: Fitted, evidence: Evidence, equation: str) -> list[tuple[float, float, float]]:
+    """Each outcome's probability where every covariate is 0, and its interval.
+
+    That is the interval of a count which has the same relative error.
+    """
+    counts = sum(tally(evidence)[equation])
+    intercepts = fitted.layout.loadings[equation][:, 0]
+    chances = special.softmax(np.where(counts > 0, intercepts @ fitted.summit.theta, -np.inf))
+    slopes = (np.diag(chances) - np.outer(chances, chances)) @ intercepts
+    variances = np.diag(slopes @ fitted.summit.covariance @ slopes.T)
+    sizes = [
+        p * (1 - p) / v if v > 0 else np.sum(counts)
+        for p, v in zip(chances, variances, strict=True)
+    ]
+    return [(float(p), *jeffreys(p * n, n)) for p, n in zip(chances, sizes, strict=True)]
+
+
+def _row(fitted: Fitted, evidence: Evidence, state: str, counted: Any) -> Findings:
+    equation, moves = f"transitions.{state}", counted.sum()
+    key, chances = f"behaviour.{equation}", _chances(fitted, evidence, equation)
+    estimates = [
+        Estimate(f"{key}.{to}", *chance, events, moves, events / moves)
+        for to, chance, events in zip(STATES, chances, counted, strict=True)
+    ]
+    row = {to: round(rounded(p), 12) for to, (p, _, _) in zip(STATES, chances, strict=True)}
+    largest = max(row, key=row.__getitem__)
+    row[largest] = round(row[largest] + 1 - math.fsum(row.values()), 12)
+    findings = Findings({key: row}, tuple(estimates if evidence.write_offs else estimates[:-1]))
+    if not evidence.write_offs:
+        reason = "No write-off is seen, so workouts cannot be told from other arrears. 0 stands in."
+        findings |= stand_in(f"{key}.W", None, reason)
+    for outcome, to in enumerate(STATES):
+        events = evidence.write_offs if outcome == WRITTEN_OFF else counted[outcome]
+        if row[to]:
+            findings |= slopes_of(fitted, equation, outcome, f"models.{equation}.{to}", events)
+    return findings
+
+
+def _payment(fitted: Fitted, evidence: Evidence, history: History, equation: str) -> Findings:
+    key, (certain, possible) = f"behaviour.{equation}", tally(evidence)[equation]
+    if history.panel.arrears_source == "states":
+        reason = "States alone do not show payments. 0 stands in: each month in D is a missed one."
+        return stand_in(key, 0.0, reason)
+    counts = certain + possible
+    if not counts.any():
+        where = "a workout" if equation == PAY_WORKOUT else "D"
+        return stand_in(key, 0.0, f"No loan is seen to stay in {where}. 0 stands in.")
+    chance = _chances(fitted, evidence, equation)[1]
+    estimate = Estimate(key, *chance, counts[1], counts.sum(), counts[1] / counts.sum())
+    slopes = slopes_of(fitted, equation, 1, f"models.{equation}", counts[1])
+    return Findings({key: rounded(chance[0])}, (estimate,)) | slopes
+
+
+def _sojourn(fitted: Fitted, evidence: Evidence, history: History) -> Findings:
+    key = "behaviour.sojourn"
+    if not evidence.write_offs:
+        return stand_in(key, _PAPER_SOJOURN, "No write-off is seen. The paper's sojourn stands in.")
+    if not np.isfinite(evidence.waits.most).any():
+        return stand_in(key, 0, "No loan is seen in arrears before its write-off. 0 stands in.")
+    theta, _, covariance, _ = fitted.summit
+    mean, size = (
+        np.exp(wald(theta[at], math.sqrt(covariance[at, at]))).tolist()
+        for (at,) in (fitted.layout.places[effect] for effect in (MEAN_SOJOURN, SOJOURN_SIZE))
+    )
+    plain = history.months_in_default(np.flatnonzero(history.state == WRITTEN_OFF)).mean()
+    estimates = (
+        Estimate(f"{key}.mean", *mean[:3], evidence.write_offs)._replace(counted=plain),
+        Estimate(f"{key}.size", *size[:3], evidence.write_offs),
+    )
+    shape = {"size": rounded(size[0]), "p": rounded(size[0] / (size[0] + mean[0]))}
+    value = {"dist": "negative_binomial", **shape, "upper": MAX_SOJOURN}
+    slopes = slopes_of(fitted, SOJOURN, 0, "models.sojourn", evidence.write_offs)
+    return Findings({key: value}, estimates) | slopes
+
+
+def _remarks(fitted: Fitted, evidence: Evidence, history: History) -> Findings:
+    notes, warnings = [], []
+    if evidence.left_out:
+        notes.append(
+            f"Left out of the D row: {count(evidence.left_out, 'spell')} under way when first "
+            "seen, whose month of default is unknown."
+        )
+    if evidence.backdated:
+        notes.append(
+            f"For {count(evidence.backdated, 'spell')} under way when first seen, the month of "
+            "default is worked back from the arrears."
+        )
+    lost = np.flatnonzero((history.state == WRITTEN_OFF) & (history.origin >= 0))
+    if early := int((history["arrears"][lost - 1] + 1 < history.threshold).sum()):
+        notes.append(
+            f"{count(early, 'write-off')} came before the loan could default. The model lets such "
+            "a loan default first, and so writes it off a little later."
+        )
+    if 0 < evidence.write_offs < _FEW_WRITE_OFFS:
+        warnings.append(
+            f"With only {count(evidence.write_offs, 'write-off')}, P→W, D→W, b′ and the sojourn "
+            "are barely identified, and their intervals are rough."
+        )
+    if not fitted.summit.converged:
+        warnings.append("The likelihood's top was not reached. Try with fewer covariates.")
+    return Findings(notes=tuple(notes), warnings=tuple(warnings))

@@ -1,0 +1,119 @@
+"""What borrowers pay: on curing, in part, beyond the instalment; and what they borrow again."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eidfast.calibration import shapes
+from eidfast.calibration.estimates import Findings, mean, rounded, share, stand_in
+from eidfast.calibration.history import Flags, History, Rows
+from eidfast.calibration.money import Money
+from eidfast.environment.states import DELINQUENT, PAYING
+from eidfast.scenarios.distributions import Floats
+
+SLACK = 0.01
+"""A receipt within this share of an instalment of some amount is that amount."""
+
+
+@dataclass(frozen=True, eq=False)
+class Payments:
+    findings: Findings
+    ending: Flags
+    """The moves in which an ordinary payment might close the loan, and pass for settling early."""
+
+
+def fit_payments(history: History, money: Money) -> Payments:
+    findings = _cure(history, money)
+    catch_up = findings.values["behaviour.cure"] == "catch_up"
+    # What a paying loan owes this month, and all that it owes, in instalments.
+    due = 1 + np.roll(history.shortfall, 1) * catch_up
+    left = (np.roll(money.balance, 1) * (1 + money.rate / 12) / money.instalment).astype(np.float32)
+    overpayments, large = _overpayments(history, money, due, left)
+    ending = left <= due + large + SLACK
+    if "remaining_term" in history:
+        ending |= np.roll(history["remaining_term"], 1) <= 1
+    findings |= _partial_payments(history) | overpayments | _readvances(history, ending)
+    return Payments(findings, ending)
+
+
+def _cure(history: History, money: Money) -> Findings:
+    """Arrears are caught up if most cures bring over half of them."""
+    cures = history.moves(DELINQUENT, PAYING)
+    extra = money.receipt[cures] / money.instalment[cures] - 1
+    behind = history["arrears"][cures - 1].clip(max=history.shortfall[cures - 1])
+    caught_up = (extra > behind / 2)[np.isfinite(extra)]
+    if not len(caught_up):
+        reason = "No cure is seen with its receipt. The paper's kind stands in."
+        return stand_in("behaviour.cure", "capitalise", reason)
+    found = share("behaviour.cure.share_caught_up", caught_up.sum(), len(caught_up))
+    kind = "catch_up" if found.estimate > 0.5 else "capitalise"
+    return Findings({"behaviour.cure": kind}, (found,))
+
+
+def _partial_payments(history: History) -> Findings:
+    key = "behaviour.partial_payment"
+    if "receipt" not in history or "instalment" not in history:
+        return stand_in(key, None, "The panel has no receipts and instalments. None are made.")
+    late = np.flatnonzero((history.origin >= 0) & (history.state == DELINQUENT))
+    paid = 1 - history.unpaid(late)
+    short = paid[paid < 1 - SLACK]
+    return _occasional(key, short[short > SLACK], len(short))
+
+
+def _overpayments(history: History, money: Money, due: Any, left: Any) -> tuple[Findings, float]:
+    """Also gives the size that only one overpayment in a hundred exceeds."""
+    key = "behaviour.overpayment"
+    extra = (money.receipt / money.instalment - due).astype(np.float32)
+    paying = (history.origin >= 0) & (history.state == PAYING) & np.isfinite(extra)
+    if not paying.any():
+        return stand_in(key, None, "The panel shows no amounts paid. None are made."), 0.0
+    over = paying & (extra > SLACK)
+    if not over.any():
+        return _occasional(key, np.empty(0), int(paying.sum())), 0.0
+    kept = _net_share(history, money, np.flatnonzero(paying), extra)
+    large = float(np.quantile(extra[over], 0.99)) if kept else 0.0
+    # Near a loan's end, only its smaller overpayments leave it open to be seen.
+    roomy = paying & ~(left <= due + large)
+    paying = roomy if (over & roomy).any() else paying
+    sizes = extra[over & paying].astype(float) if kept else np.empty(0)
+    findings = _occasional(key, sizes, int(paying.sum()), kept)
+    if kept < 0.95:
+        findings = findings.noting(
+            f"{1 - kept:.0%} of the money paid beyond the instalment is paid ahead, and offset by "
+            "short months. Only the rest counts as overpayment."
+        )
+    return findings, large
+
+
+def _net_share(history: History, money: Money, paying: Rows, extra: Any) -> float:
+    """Of the money overpaid, the share that the model needs in order to match the panel's cash."""
+    beyond = extra[paying] * money.instalment[paying]
+    late = np.flatnonzero((history.origin >= 0) & (history.state == DELINQUENT))
+    made_up = money.receipt[late] - money.instalment[late] * (1 - history.unpaid(late))
+    net = beyond.sum() + np.nansum(made_up)
+    return max(float(net / beyond[extra[paying] > SLACK].sum()), 0.0)
+
+
+def _readvances(history: History, ending: Flags) -> Findings:
+    if "advance" not in history or "principal" not in history:
+        return Findings()
+    moves = history.moves(PAYING, PAYING)
+    moves = moves[~ending[moves] & (history["principal"][moves] > 0)]
+    sizes = history["advance"][moves] / history["principal"][moves]
+    if not (sizes > 0).any():
+        return Findings()
+    return _occasional("behaviour.readvance", sizes[sizes > 0].clip(max=1), len(moves))
+
+
+def _occasional(key: str, sizes: Floats, chances: int, kept: float = 1.0) -> Findings:
+    """Something that happens in some months, with a size. `kept` scales its probability."""
+    if not chances:
+        return stand_in(key, None, "No month could have shown one. None are made.")
+    seen = share(f"{key}.probability", len(sizes), chances)
+    if not len(sizes):
+        return Findings(estimates=(seen,))
+    value, low, high = (min(x * kept, 1.0) for x in (seen.estimate, seen.low, seen.high))
+    chance = seen._replace(estimate=value, low=low, high=high, counted=seen.estimate)
+    table = {"probability": rounded(value), "size": shapes.sliced(sizes)}
+    return Findings({key: table}, (chance, mean(f"{key}.size.mean", sizes)))

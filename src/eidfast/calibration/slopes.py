@@ -1,0 +1,31 @@
+"""Fitted slopes as a study file writes them, in the units of their covariates."""
+
+import numpy as np
+
+from eidfast.calibration.estimates import Estimate, Findings, rounded, wald
+from eidfast.calibration.selection import Fitted
+from eidfast.calibration.terms import Term
+
+
+def slopes_of(fitted: Fitted, equation: str, outcome: int, key: str, events: float) -> Findings:
+    """The slopes of one outcome of an equation, which the study keeps under `key`."""
+    layout, (theta, _, covariance, _) = fitted.layout, fitted.summit
+    findings = Findings()
+    for term in layout.terms[equation]:
+        loadings = layout.loadings[equation][outcome, layout.columns(equation, term)] / term.spread
+        if not loadings.any():
+            continue
+        slopes, errors = loadings @ theta, np.sqrt(np.diag(loadings @ covariance @ loadings.T))
+        names = [f"{term.name}.{label}" for label in term.labels] or [term.name]
+        estimates = tuple(
+            Estimate(f"{key}.{name}", *wald(slope, error).tolist()[:3], events)
+            for name, slope, error in zip(names, slopes, errors, strict=True)
+        )
+        written = [rounded(slope) for slope in slopes]
+        value = dict(zip(term.labels, written, strict=True)) if term.labels else written[0]
+        findings |= Findings({(*key.split("."), term.name): value}, estimates) | _recipe(term)
+    return findings
+
+
+def _recipe(term: Term) -> Findings:
+    return Findings({} if term.labels else {("covariates", term.name): dict(term.recipe)})

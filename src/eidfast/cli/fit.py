@@ -1,0 +1,68 @@
+"""`eidfast fit`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from eidfast.cli import terminal
+from eidfast.cli.options import MapOption, OriginationOption, parse_map
+
+if TYPE_CHECKING:
+    from eidfast.calibration.fitting import Fit
+
+PanelArgument = Annotated[
+    Path, typer.Argument(metavar="PANEL", help="A payment history: a row per loan and month.")
+]
+CovariatesOption = Annotated[
+    str, typer.Option(metavar="A,B", help="Columns of the panel or the macro table to model on.")
+]
+MacroOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The economy during the panel's months.")
+]
+
+
+def fit(
+    panel: PanelArgument,
+    out: Annotated[Path, typer.Option(metavar="STUDY.toml", help="The study to write.")],
+    covariates: CovariatesOption = "",
+    macro: MacroOption = None,
+    mapping: MapOption = None,
+    origination: OriginationOption = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skip STUDY.html.")] = False,
+) -> None:
+    """Estimate a study from a payment history."""
+    from eidfast.calibration import fitting, study_file
+
+    study_file.check_writable(out, fitting.paths_among(panel, macro, origination))
+    fitted = fitting.fit(
+        panel,
+        covariates=covariates,
+        macro=macro,
+        origination=origination,
+        mapping=parse_map(mapping),
+    )
+    fitted.save(out, report=not no_report)
+    show_notes(fitted)
+    _show_estimates(fitted)
+    show_unidentified(fitted)
+    report = "" if no_report else f" Open {study_file.companions(out)['report']}."
+    terminal.say(f"The study is in {out}.{report} Run it with: eidfast run {out}")
+
+
+def show_notes(fitted: "Fit") -> None:
+    for note in fitted.notes:
+        terminal.say(note)
+    terminal.say()
+
+
+def show_unidentified(fitted: "Fit") -> None:
+    for key, reason in fitted.unidentified.items():
+        terminal.say(f"Not estimated: {key}. {reason}")
+
+
+def _show_estimates(fitted: "Fit") -> None:
+    from eidfast.calibration.pages import estimate_tables
+
+    for title, table in estimate_tables(fitted.estimates).items():
+        terminal.show_table(title, list(table), table.to_numpy().tolist())
