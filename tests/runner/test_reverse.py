@@ -62,7 +62,7 @@ def test_severity_starts_from_the_first_scenario_and_follows_the_path():
 def test_a_macro_path_is_scaled_too_and_may_have_no_limit(tmp_path):
     past, ahead = tmp_path / "past.csv", tmp_path / "ahead.csv"
     past.write_text("date,jobs\n2023-01,0\n2023-12,0\n")
-    ahead.write_text("date,jobs\n2024-01,0.1\n2024-04,0.2\n")
+    ahead.write_text("date,jobs\n2024-01,0.1\n2024-02,0.1\n2024-03,0.1\n2024-04,0.2\n")
     study = stressing({"economy.table": ahead}, {"economy.table": past, "models.rate.jobs": 0.01})
     found = answer(study, "mean_rate", reaches=0.15)
     assert found["severity"] == pytest.approx(15)
