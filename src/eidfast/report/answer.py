@@ -23,7 +23,7 @@ _MOST_COLUMNS = 4
 
 
 def answer(findings: Findings) -> Iterator[Block]:
-    if not any(rows["mean"].any() for rows in findings.bands["open_loans"].values()):
+    if not findings.has_loans:
         text = "No loan is open in any month. Check production.volume, or give a tape."
         yield Paragraph(text, lead=True)
         return
@@ -40,7 +40,7 @@ def _what_happened(findings: Findings) -> Iterator[str]:
     when = findings.calendar.name(month)
     if len(findings.scenarios) > 2:
         others = len(findings.scenarios) - 1
-        yield f"Of the {others} scenarios beside {quoted(first)}, {quoted(worst)} loses the most."
+        yield f"Of {others} scenarios set against {quoted(first)}, the worst is {quoted(worst)}."
     if np.isnan(rate):
         yield f"In {when} no loan is left at risk of default under {quoted(worst)}."
     else:

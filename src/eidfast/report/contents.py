@@ -1,11 +1,12 @@
 """What a study's report holds, and in what order."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from eidfast.errors import InputError
 from eidfast.report import assumptions, causes, diagram, provisions, stresses, views
 from eidfast.report.answer import answer
-from eidfast.report.distributions import DRAWS, distribution_figure
+from eidfast.report.distributions import DRAWS, distribution_figures
 from eidfast.report.findings import Findings
 from eidfast.report.metric_figures import how_to_read, metric_figure
 from eidfast.report.page import Block, Page, Paragraph, Section
@@ -21,7 +22,8 @@ def study_page(findings: Findings) -> Page:
         counted(findings.manifest["runs"], "run"),
         f"{counted(spec.horizon, 'month')} ahead{dates}",
     ]
-    sections = [Section(title, list(blocks(findings))) for title, blocks in _SECTIONS.items()]
+    titles = _SECTIONS if findings.has_loans else ("Summary", "Assumptions", "Reproducing")
+    sections = [Section(title, list(_SECTIONS[title](findings))) for title in titles]
     return Page("Credit stress test", " · ".join(size), sections)
 
 
@@ -46,8 +48,9 @@ def _metrics(findings: Findings, *names: str) -> Iterator[Figure]:
 
 def _summary(findings: Findings) -> Iterator[Block]:
     yield from answer(findings)
-    yield from (metric_figure(findings, name) for name in ("default_rate_12m", "loss_rate"))
-    yield Paragraph(how_to_read(findings))
+    if findings.has_loans:
+        yield from (metric_figure(findings, name) for name in ("default_rate_12m", "loss_rate"))
+        yield Paragraph(how_to_read(findings))
 
 
 def _losses(findings: Findings) -> Iterator[Block]:
@@ -104,8 +107,9 @@ def _draws(section: str) -> Callable[[Findings], Iterator[Block]]:
             )
             for name, draw in DRAWS.items():
                 if draw.section == section:
-                    yield distribution_figure(findings, name)
-                    yield metric_figure(findings, draw.metric)
+                    spread = list(distribution_figures(findings, name))
+                    yield from spread
+                    yield replace(metric_figure(findings, draw.metric), wide=not spread)
 
     return blocks
 

@@ -42,10 +42,13 @@ DRAWS = {
 }
 
 
-def distribution_figure(findings: Findings, name: str) -> Figure:
+def distribution_figures(findings: Findings, name: str) -> Iterator[Figure]:
+    """One, or none for a constant."""
     draw, production = DRAWS[name], findings.spec.production
     places, labels, assumed = zip(*_distinct(findings, name), strict=True)
     points = [quantiles.points(distribution, draw.whole) for distribution in assumed]
+    if all(values[0] == values[-1] for values, _ in points):
+        return
     if name == "rate" and production and production.rate_quote == "effective":
         points = [(12 * np.expm1(np.log1p(values) / 12), mass) for values, mass in points]
     edges, step = _edges(points, whole=draw.whole)
@@ -68,7 +71,7 @@ def distribution_figure(findings: Findings, name: str) -> Figure:
     for trace, place, even in zip(figure.data, places, smooth, strict=True):
         trace |= {"fill": "tozeroy", "fillcolor": theme.colour(place, 0.1 / len(places) ** 0.5)}
         trace["line"] |= {"shape": "linear" if even else "hvh"}
-    return figure
+    yield figure
 
 
 def _distinct(findings: Findings, name: str) -> Iterator[tuple[int, str, Distribution]]:

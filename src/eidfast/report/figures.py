@@ -62,13 +62,16 @@ def band_figure(
     layout = theme.layout(calendar.axis(start, end), y.to_layout(), labels)
     layout |= calendar.forecast_marks(start, end)
     data = [*fills, *lines, *extras]
-    if len(months) and start > months.min():
-        layout["xaxis"]["range"] = calendar.places((start, end))
-        layout["yaxis"]["range"] = _range(data, calendar.places(range(start, end + 1)), y)
+    layout["xaxis"]["range"] = calendar.places((start, end))
+    view = set(calendar.places(range(start, end + 1)))
+    centres, edges = _in_view([*lines, *extras], view), _in_view(fills, view)
+    if len(centres):
+        centres = np.append(centres, [0.0] * y.from_zero + ([level[1]] if level else []))
+        layout["yaxis"]["range"] = _range(centres, edges)
+    else:
+        _say_empty(layout)
     if level:
         add_level(layout, *level)
-    if not any(np.isfinite(trace["y"]).any() for trace in data):
-        _say_empty(layout, calendar.places((start, end)))
     return Figure(name, title, data, layout, caption)
 
 
@@ -171,6 +174,7 @@ def _line(label: str, x: Any, y: Floats, place: int, *, marked: bool) -> Plotly:
         "mode": "lines+markers" if marked or alone else "lines",
         "legendgroup": str(place),
         "legendrank": place + 1,
+        "cliponaxis": False,
     }
 
 
@@ -212,15 +216,18 @@ def _shared_length(values: Floats, first: Floats) -> int:
     return len(values) if same.all() else max(int(same.argmin()) - 1, 0)
 
 
-def _range(data: list[Plotly], places: list[int | str], y: Axis) -> list[float] | None:
-    """Of the values in view, with room above for the forecast's label."""
-    view = set(places)
-    values = np.concatenate([trace["y"][[x in view for x in trace["x"]]] for trace in data])
-    values = np.append(values[np.isfinite(values)], [0.0] * y.from_zero)
-    if not len(values) or values.min() == values.max():
-        return None
+def _in_view(traces: list[Plotly], view: set[int | str]) -> Floats:
+    values = np.concatenate([[], *(t["y"][[x in view for x in t["x"]]] for t in traces)])
+    return np.asarray(values[np.isfinite(values)])
+
+
+def _range(centres: Floats, edges: Floats) -> list[float]:
+    """With room above for the forecast's label. A band alone does not take the axis below 0."""
+    values = np.concatenate([centres, edges])
     low, high = float(values.min()), float(values.max())
-    return [low - 0.05 * (high - low) * (low != 0), high + 0.12 * (high - low)]
+    span = high - low or abs(high) or 1
+    bottom = low - 0.08 * span
+    return [max(bottom, 0) if centres.min() >= 0 else bottom, high + 0.14 * span]
 
 
 def _rows_axis(labels: Sequence[object]) -> Plotly:
@@ -230,8 +237,7 @@ def _rows_axis(labels: Sequence[object]) -> Plotly:
     return ticks | plain | {"range": [len(labels) - 0.5, -0.5]}
 
 
-def _say_empty(layout: Plotly, span: list[int | str]) -> None:
-    layout["xaxis"]["range"], layout["yaxis"]["range"] = span, [0, 1]
-    layout["yaxis"]["showticklabels"] = False
+def _say_empty(layout: Plotly) -> None:
+    layout["yaxis"] |= {"range": [0, 1], "showticklabels": False, "showgrid": False}
     middle = {"xref": "paper", "yref": "paper", "x": 0.5, "y": 0.5}
-    layout["annotations"].append(theme.note("No loans to measure this on", **middle))
+    layout["annotations"].append(theme.note("No cases to measure", **middle))

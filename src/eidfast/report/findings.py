@@ -55,11 +55,18 @@ class Findings:
 
     @cached_property
     def compared(self) -> list[str]:
-        """The first scenario and, of any others, the one that writes off the most."""
+        """The first scenario and the worst of any others: by write-offs, and then by defaults."""
         first, *others = self.scenarios
-        end = self.spec.horizon
-        losses = {name: self.at("cumulative_written_off", name, end)["mean"] for name in others}
-        return [first, max(others, key=losses.__getitem__)] if others else [first]
+
+        def harm(name: str) -> list[float]:
+            metrics = ("cumulative_written_off", "default_rate_12m")
+            return [self.at(metric, name, self.spec.horizon)["mean"] for metric in metrics]
+
+        return [first, max(others, key=harm)] if others else [first]
+
+    @cached_property
+    def has_loans(self) -> bool:
+        return any(rows["mean"].any() for rows in self.bands["open_loans"].values())
 
     @cached_property
     def paths(self) -> dict[str, Paths]:

@@ -11,12 +11,12 @@ _MEANINGS = {
     "default_rate_12m": (
         "Share of loans",
         "Of the open loans not in default, the share that default within the next 12 months. It "
-        "looks forward, so a stress shows before month 0.",
+        "looks forward, so a stress shows by month 0.",
     ),
     "loss_rate": (
         "Share of balance at default",
         "The mean discounted loss on the defaults that begin in the month. A default that cures "
-        "loses nothing. Workouts end later, so a stress shows before month 0.",
+        "loses nothing. Workouts end later, so a stress shows by month 0.",
     ),
     "loss_given_write_off": (
         "Share of balance at default",

@@ -14,6 +14,7 @@
       return plot.layout.width === width ? null : Plotly.relayout(plot, { width });
     }
     const { data, layout } = figures[plots.indexOf(plot)];
+    layout.legend.maxheight = 0.75; // a legend that scrolls would print incomplete
     // On a touch screen, a drag must scroll the page.
     return Plotly.newPlot(plot, data, { ...layout, width, ...(touch && { dragmode: false }) }, config);
   }

@@ -1,6 +1,7 @@
 """How figures look. They are plain dicts, since plotly's own classes are slow to build."""
 
 import html
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -19,6 +20,8 @@ _DASHES = ("solid", "7px,3px", "9px,3px,2px,3px", "3px,2px", "14px,4px")
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x")
 _FONT = "-apple-system, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
 _LONGEST_LABEL = 36
+_NARROWEST_LEGEND = 46
+"""In characters: on a phone, or on paper."""
 _FORMATS: dict[str, Plotly] = {
     "fraction": {"tickformat": ",.3~%", "hoverformat": ",.2%"},
     "money": {"exponentformat": "B", "hoverformat": ",.0f"},
@@ -113,12 +116,13 @@ class Calendar(NamedTuple):
 
 def layout(x: Plotly, y: Plotly, labels: Iterable[str] = (), **more: Any) -> Plotly:
     """`labels` are those of the legend, for which room is made."""
-    lengths = [min(len(label), _LONGEST_LABEL) + 9 for label in labels]
+    lengths = [min(len(label), _LONGEST_LABEL) + 7 for label in labels]
+    rows = math.ceil(len(lengths) / max(_NARROWEST_LEGEND // max(lengths, default=1), 1))
     legend = {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"}
     return {
         "xaxis": x,
         "yaxis": y,
-        "height": 290 + 20 * min(sum(lengths) // 50, 12),
+        "height": 270 + 19 * min(max(rows, 1), 24),
         "margin": {"l": 56, "r": 14, "t": 30 if lengths else 10, "b": 44},
         "font": {"family": _FONT, "size": 12, "color": INK},
         "paper_bgcolor": "white",

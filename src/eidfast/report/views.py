@@ -31,6 +31,7 @@ _LIFETIME_CURVES = (
 _SEGMENT_METRICS = ("open_loans", "balance", "default_rate_12m", "cumulative_written_off")
 _PAIRS = {"pd_lgd": "PD with LGD", "pd_ead": "PD with EAD", "lgd_ead": "LGD with EAD"}
 _ROLL_MONTHS = 12
+_LEAST_RUNS_TO_CORRELATE = 10
 
 
 def vintage_figures(findings: Findings) -> Iterator[Figure]:
@@ -82,6 +83,8 @@ def roll_figures(findings: Findings) -> Iterator[Figure]:
     for scenario in findings.compared:
         moves = table[table["scenario"] == scenario].groupby(["from", "to"])["loans"].sum()
         loans = moves.unstack().loc[index, list(BUCKETS)].to_numpy()
+        if not loans.any():
+            continue
         shares = ratio(loans, loans.sum(axis=1, keepdims=True))
         yield heat_figure(
             findings.figure_name("roll_rates", scenario),
@@ -113,6 +116,7 @@ def risk_parameter_tables(findings: Findings) -> Iterator[Table]:
     table, runs = findings.tables["risk_parameters"], findings.manifest["runs"]
     means = table[table["month"] > 0].groupby("scenario", sort=False).mean()
     pairs = [pair for pair in _PAIRS if means[f"correlation_{pair}"].notna().any()]
+    pairs *= runs >= _LEAST_RUNS_TO_CORRELATE
     shown = {"pd": "default_rate_12m", "lgd": "loss_rate", "ead": "mean_exposure"}
     rows = [
         [

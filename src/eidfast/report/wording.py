@@ -24,8 +24,9 @@ def quoted(name: str) -> str:
 
 
 def signed(metric: Metric, change: float) -> str:
-    text = metric.format(change).replace("%", " pp").replace("-", "−")
-    return "+" * bool(change > 0) + text
+    size = metric.format(abs(change))
+    sign = "" if size in (metric.format(0), "n/a") else "+" if change > 0 else "−"
+    return sign + size.replace("%", " pp")
 
 
 def estimate(metric: Metric, row: pd.Series, *, change: bool = False) -> str:
