@@ -35,6 +35,11 @@ class Agents:
             role: kind for role, kind in vars(self).items() if kind is not getattr(Agents, role)
         }
 
+    @property
+    def acting(self) -> list[str]:
+        """The names of the custom classes that can change what happens. A recorder only reads."""
+        return [kind.__name__ for role, kind in self.custom.items() if role != "recorder"]
+
 
 def simulate(task: Task, agents: Agents) -> Outcome:
     """Each scenario lives through the history anew, since a live SimPy world cannot be copied."""

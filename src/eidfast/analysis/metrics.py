@@ -50,6 +50,15 @@ METRICS = {
     "settlements": Metric("Loans settled", "loans"),
     "delinquent_share": Metric("Share of loans delinquent", "fraction"),
     "defaulted_share": Metric("Share of loans in default", "fraction"),
+    # At reporting months, in studies that ask for provisions or capital.
+    "provisions": Metric("Provisions", "money"),
+    "coverage": Metric("Provision coverage", "fraction"),
+    "stage_2_share": Metric("Share of balance in stage 2", "fraction"),
+    "stage_3_share": Metric("Share of balance in stage 3", "fraction"),
+    "impairment_charge": Metric("Impairment charge", "money"),
+    "capital": Metric("Capital", "money"),
+    "risk_weighted_assets": Metric("Risk-weighted assets", "money"),
+    "capital_ratio": Metric("Capital ratio", "fraction"),
 }
 
 

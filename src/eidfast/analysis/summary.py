@@ -6,8 +6,13 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from eidfast.analysis.account_tables import account_tables
+from eidfast.analysis.accounts import account_metrics
 from eidfast.analysis.bands import band_table
+from eidfast.analysis.expected import expected_tables
 from eidfast.analysis.metrics import measure, whole_book
+from eidfast.analysis.provisions import Accountant, by_stage
+from eidfast.analysis.tail import tail_table
 from eidfast.analysis.views import views
 from eidfast.environment.plan import Plan
 from eidfast.environment.states import delinquency_is_a_trap
@@ -19,27 +24,36 @@ from eidfast.scenarios.limits import MAX_RUN_OFF
 
 def observer_for(plan: Plan) -> Observer | None:
     """What has to be measured on the book during the runs, beyond the tally."""
-    return None
+    return Accountant(plan) if plan.spec.provisioning else None
 
 
 def run_metrics(plan: Plan, outcome: Outcome) -> dict[str, Floats]:
     """Every metric of one run: [scenario, month − first month]."""
     each = [measure(whole_book(t.monthly), plan.spec.first_month) for t in outcome.tallies]
-    return {name: np.stack([metrics[name] for metrics in each]) for name in each[0]}
+    metrics = {name: np.stack([metrics[name] for metrics in each]) for name in each[0]}
+    return metrics | account_metrics(plan, outcome, metrics)
 
 
-def summarise(plan: Plan, outcomes: Iterable[Outcome]) -> dict[str, pd.DataFrame]:
-    """The study's tables by name. Outcomes come in the order of the runs, and are not kept."""
+def summarise(
+    plan: Plan, outcomes: Iterable[Outcome], *, custom: bool = False
+) -> dict[str, pd.DataFrame]:
+    """The study's tables by name. Outcomes come in the order of the runs, and are not kept.
+
+    `custom` says that a custom loan or bank took part, which the forward equations know nothing of.
+    """
     spec = plan.spec
     months = range(spec.first_month, spec.horizon + 1)
     values: dict[str, Floats] = {}
     total: Outcome | None = None
+    stages: Floats | float = 0.0
     for run, outcome in enumerate(outcomes):
         for name, metric in run_metrics(plan, outcome).items():
             if name not in values:
                 values[name] = np.empty((spec.runs, *metric.shape))
             values[name][run] = metric
         total = outcome if total is None else total + outcome
+        if spec.provisioning:
+            stages = stages + by_stage(outcome) / spec.runs
     assert total is not None
     _warn_of_unresolved_defaults(plan, total)
 
@@ -53,6 +67,9 @@ def summarise(plan: Plan, outcomes: Iterable[Outcome]) -> dict[str, pd.DataFrame
         "metrics": band_table(values, plan.names, months),
         "differences": band_table(paired, plan.names[1:], months),
         **views(plan, total, values),
+        "tail": tail_table(plan, values["cumulative_written_off"]),
+        **({} if custom else expected_tables(plan, only_if_quick=True)),
+        **account_tables(plan, np.asarray(stages), values, custom=custom),
     }
 
 

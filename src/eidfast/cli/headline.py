@@ -3,8 +3,10 @@
 from eidfast.analysis.metrics import METRICS
 from eidfast.cli import terminal
 from eidfast.results import Results
+from eidfast.scenarios.accounting import WEIGHTED
 
 _SHOWN = ("default_rate_12m", "loss_rate", "open_loans", "balance", "cumulative_written_off")
+_MOST_MONTHS = 4
 
 
 def show_headline(results: Results) -> None:
@@ -18,7 +20,31 @@ def show_headline(results: Results) -> None:
             for name in _SHOWN
         ]
         terminal.show_table(scenario, ["", *(f"Month {month}" for month in months)], rows)
+    if "provisions" in results.tables:
+        _show_accounts(results)
     terminal.say(
         f"Means of {manifest['runs']:,} run{'s' * (manifest['runs'] > 1)}: "
         f"{manifest['loan_months']:,} loan-months in {manifest['seconds']:.2f} s."
     )
+
+
+def _show_accounts(results: Results) -> None:
+    """Provisions and capital have months of their own, and a weighted figure."""
+    provisions = results.tables["provisions"].query("stage == 'all'")
+    figures = [("Provisions", provisions, "ecl", "provisions")]
+    figures += [("Coverage", provisions, "coverage", "coverage")]
+    if (capital := results.tables.get("capital")) is not None:
+        breach = f"Runs below {capital['minimum'].iloc[0]:.2%}"
+        figures += [("Capital ratio", capital, "capital_ratio", "capital_ratio")]
+        figures += [(breach, capital, "breach_share", "capital_ratio")]
+    reports = provisions["month"].unique()
+    steps = _MOST_MONTHS - 1
+    months = sorted({reports[round((len(reports) - 1) * k / steps)] for k in range(steps + 1)})
+    rows = [
+        [f"{label}, {scenario}", *map(METRICS[like].format, own.set_index("month")[column][months])]
+        for label, table, column, like in figures
+        for scenario, own in table.groupby("scenario", sort=False)
+        if scenario != WEIGHTED or provisions["scenario"].nunique() > 2
+    ]
+    title = "Provisions" if capital is None else "Provisions and capital"
+    terminal.show_table(title, ["", *(f"Month {month}" for month in months)], rows)

@@ -64,7 +64,7 @@ def execute(
         if scheduler is None:
             job.warm_up()
         with closing(outcomes(job, workers, scheduler, saved, advance)) as runs:
-            tables = summarise(plan, counted(runs))
+            tables = summarise(plan, counted(runs), custom=bool(job.agents.acting))
     return tables, manifest | {"resumed_runs": done}
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from eidfast import compiled
 from eidfast.agents.engine import Agents, simulate
+from eidfast.analysis.provisions import warn_of_blind_spots
 from eidfast.analysis.summary import observer_for
 from eidfast.environment.plan import Plan, make_plan
 from eidfast.environment.work import Observer, Outcome, Task
@@ -79,4 +80,5 @@ def make_job(
             )
         plan = replace(plan, chunks=1)
     chosen = "agents" if agents.custom or engine == "agents" else "compiled"
+    warn_of_blind_spots(plan, agents.acting)
     return Job(plan, chosen, agents, observer_for(plan))

@@ -4,7 +4,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from eidfast.errors import suggest
 from eidfast.scenarios import limits
+from eidfast.scenarios.accounting import WEIGHTED, Capital, Provisions
 from eidfast.scenarios.assumptions import Behaviour, Production
 from eidfast.scenarios.economy import Economy
 from eidfast.scenarios.fields import CalendarMonth, Section, Source, Whole, refuse
@@ -70,6 +72,8 @@ class Spec(Assumptions):
     month_zero: CalendarMonth | None = None
     tape: Annotated[TapeSource | None, BeforeValidator(_file_as_table)] = None
     covariates: dict[str, Covariate] = Field(default_factory=dict)
+    provisions: Provisions | None = None
+    capital: Capital | None = None
     scenarios: dict[str, Scenario] = Field(default_factory=lambda: {"baseline": Scenario()})
 
     @property
@@ -80,6 +84,11 @@ class Spec(Assumptions):
     @property
     def first_month(self) -> int:
         return min(0, self.first_cohort)
+
+    @property
+    def provisioning(self) -> Provisions | None:
+        """Capital needs provisions, so asking for it alone brings their defaults."""
+        return self.provisions or (Provisions() if self.capital else None)
 
     @model_validator(mode="before")
     @classmethod
@@ -106,6 +115,24 @@ class Spec(Assumptions):
                 f"{limits.MAX_RESULT_ROWS:,}. Use fewer runs or a shorter history.",
                 "runs",
             )
+        return self
+
+    @model_validator(mode="after")
+    def _check_provisions(self) -> Self:
+        if (rules := self.provisioning) is None:
+            return self
+        if WEIGHTED in self.scenarios:
+            refuse(
+                "provisions use this name for their average. Rename it.", f"scenarios.{WEIGHTED}"
+            )
+        for name in (name for name in rules.weights or () if name not in self.scenarios):
+            hint = suggest(name, self.scenarios)
+            refuse(f"there is no such scenario. {hint}", f"provisions.weights.{name}")
+        if (last := rules.reporting_months(self.horizon)[-1]) > self.horizon:
+            reason = (
+                f"month {last} is past the horizon, {self.horizon}. Remove it, or look further."
+            )
+            refuse(reason, "provisions.months")
         return self
 
     @model_validator(mode="after")

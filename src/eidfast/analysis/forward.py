@@ -1,0 +1,310 @@
+"""The forward equations: `Loan`'s month, applied to every path at once."""
+
+from typing import Any
+
+from eidfast.analysis.chain import SHORTFALL, Chain
+from eidfast.analysis.moments import (
+    NOTHING,
+    Moments,
+    accrued,
+    paid,
+    plus,
+    read,
+    still_open,
+    times,
+    write,
+)
+from eidfast.analysis.outlook import Outlook
+from eidfast.analysis.sojourns import DUE, OVERDUE
+from eidfast.environment import rules
+from eidfast.environment.states import DELINQUENT, PAYING, WRITTEN_OFF
+from eidfast.jit import kernel, shared
+from eidfast.jit.intrinsics import add_in_any_order
+from eidfast.scenarios.distributions import Floats
+
+NEGLIGIBLE = 1e-7
+"""A loan is followed until less than this share of it is left."""
+CURABLE, DOOMED = -2, -1
+"""A standing is the arrears of a loan outside default, or one of these."""
+
+_DUST = 1e-4  # of an instalment; it must exceed the rounding error in a standard deviation
+
+
+@kernel
+def advance(chain: Chain, outlook: Outlook, last: int) -> None:
+    """Bring every loan to the end of month `last`."""
+    for i in range(len(chain.loans)):
+        loan = chain.loans[i]
+        while loan.month < last and loan.live > NEGLIGIBLE:
+            loan.month += 1
+            _month(chain, i, outlook)
+
+
+@kernel
+def census(chain: Chain, outlook: Outlook, month: int, found: Floats) -> None:
+    """Fill [loan, standing, open share or its balance] for the loans born by `month`."""
+    for i in range(len(chain.loans)):
+        loan = chain.loans[i]
+        found[i] = 0
+        if loan.originated > month or loan.live <= NEGLIGIBLE:
+            continue
+        for level in range(len(outlook.arrears) - 1):
+            arrears = min(outlook.arrears[level], found.shape[1] + CURABLE - 1)
+            _count(chain.late[i], level, level + 1, loan, found[i, arrears])
+            _count(chain.sliding[i], level, level + 1, loan, found[i, max(arrears, 1)])
+        _count(chain.curable[i], 0, chain.curable.shape[2], loan, found[i, CURABLE])
+        _count(chain.doomed[i], 0, chain.doomed.shape[2], loan, found[i, DOOMED])
+
+
+@shared
+def _count(cells: Floats, start: int, end: int, loan: Any, found: Floats) -> None:
+    floor, dust = loan.floor, _DUST * loan.instalment
+    shares = balances = 0.0
+    for cell in range(end - start):
+        share, balance = still_open(read(cells, start + cell), floor, dust)
+        shares, balances = add_in_any_order(shares, share), add_in_any_order(balances, balance)
+    found[0] += shares
+    found[1] += balances
+
+
+@shared
+def _month(chain: Chain, i: int, outlook: Outlook) -> None:
+    loan = chain.loans[i]
+    t = min(loan.month - outlook.first_month, len(outlook.parameters) - 1)
+    now = outlook.parameters[t]
+    chances = outlook.chances[min(t, len(outlook.chances) - 1)]
+    chances = chances[min(i, len(chances) - 1)]
+    _reset_rate(loan, now)
+    growth = 1 + loan.monthly_rate
+    loan.discount /= growth
+    loan.floor *= growth
+    loan.live = 0.0
+
+    cured = NOTHING
+    if chain.curable.shape[2]:
+        cured = _move_defaults(chain.curable[i], chain.doomed[i], loan, now, chances, outlook, t)
+    cured = plus(cured, _move_arrears(chain.late[i], chain.sliding[i], loan, chances, outlook, t))
+    _move_paying(chain.late[i], chain.sliding[i], cured, loan, chances[0], outlook, t)
+    _review_defaults(chain, i, now, chances, outlook)
+
+
+@shared
+def _reset_rate(loan: Any, now: Any) -> None:
+    if now.reset_every and (loan.month - loan.originated) % now.reset_every == 0:
+        rate, months_left = (
+            max(loan.base_rate + now.rate_shift, 0.0) / 12,
+            loan.maturity - loan.month + 1,
+        )
+        if rate != loan.monthly_rate:
+            loan.instalment = rules.reprice(loan.instalment, loan.monthly_rate, rate, months_left)
+            loan.monthly_rate = rate
+
+
+@shared
+def _at(chances: Any, standing: int) -> Any:
+    return chances[standing if len(chances) > 1 else 0]
+
+
+@shared
+def _move_defaults(
+    curable: Floats, doomed: Floats, loan: Any, now: Any, chances: Any, outlook: Outlook, t: int
+) -> Moments:
+    """Age the defaults by a month, and return those that cure, before their instalment."""
+    own, worst = _at(chances, CURABLE), _at(chances, DOOMED)
+    row, ending = own.from_delinquent, outlook.endings[worst.ending]
+    growth, instalment = 1 + loan.monthly_rate, loan.instalment
+    _age(curable, growth)
+    _age(doomed, growth)
+    _write_off(doomed, 0, 1.0, ending[DUE : DUE + 2], loan, now, worst)
+    _write_off(curable, 0, row[WRITTEN_OFF], ending[OVERDUE : OVERDUE + 2], loan, now, worst)
+
+    due, overdue, entering = ending[DUE], ending[OVERDUE], row[WRITTEN_OFF]
+    for moment in range(3):
+        old, new = doomed[moment], curable[moment]
+        for cell in range(len(old)):
+            old[cell] = old[cell] * (1 - due[cell]) + entering * new[cell] * (1 - overdue[cell])
+    everyone = (_total(curable[0]), _total(curable[1]), _total(curable[2]))
+    cured = _cure(everyone, _total(curable[SHORTFALL]), instalment, now.catch_up)
+
+    mean, square = _payment(worst.pay_workout, outlook.misses[t])
+    _pay(doomed, 1.0, mean * instalment, square * instalment**2)
+    mean, square = _payment(own.pay_delinquent, outlook.misses[t])
+    shortfalls, shares, staying = curable[SHORTFALL], curable[0], row[DELINQUENT]
+    for cell in range(len(shares)):
+        shortfalls[cell] = staying * (shortfalls[cell] + (1 - mean) * shares[cell])
+    _pay(curable, staying, mean * instalment, square * instalment**2)
+    loan.live += staying * everyone[0] + _total(doomed[0])
+    return times(cured, row[PAYING])
+
+
+@shared
+def _age(cells: Floats, growth: float) -> None:
+    """Move each cell along the clock, and add the month's interest. Cell 0 keeps the oldest."""
+    for moment in range(len(cells)):
+        row = cells[moment]
+        factor = growth if moment == 1 else growth * growth if moment == 2 else 1.0
+        row[1] += row[0]
+        for cell in range(len(row) - 1):
+            row[cell] = factor * row[cell + 1]
+        row[-1] = 0
+
+
+@shared
+def _total(row: Floats) -> float:
+    total = 0.0
+    for cell in range(len(row)):
+        total = add_in_any_order(total, row[cell])
+    return total
+
+
+@shared
+def _pay(cells: Floats, staying: float, mean: float, mean_square: float) -> None:
+    for cell in range(cells.shape[1]):
+        write(cells, cell, times(paid(read(cells, cell), mean, mean_square), staying))
+
+
+@shared
+def _payment(chance: float, misses: Floats) -> tuple[float, float]:
+    """The mean and mean square of a delinquent loan's payment, in instalments."""
+    mean = square = chance
+    for levels in range(len(misses) - 1):
+        size = 1 - levels / (len(misses) - 1)
+        mean += (1 - chance) * misses[levels] * size
+        square += (1 - chance) * misses[levels] * size * size
+    return mean, square
+
+
+@shared
+def _cure(moments: Moments, shortfall: float, instalment: float, catch_up: bool) -> Moments:
+    """Catching up undoes the missed payments, and with them the spread of the balance."""
+    if not catch_up:
+        return moments
+    balance = moments[1] - shortfall * instalment
+    return moments[0], balance, balance * balance / (moments[0] + 1e-300)
+
+
+@shared
+def _write_off(
+    cells: Floats, start: int, chance: float, ending: Floats, loan: Any, now: Any, own: Any
+) -> None:
+    """Book the write-offs of the cells from `start` on. `ending` is their chance and its loss."""
+    floor, dust = loan.floor, _DUST * loan.instalment
+    count = owed = lost = 0.0
+    for cell in range(start, cells.shape[1]):
+        share, balance = still_open(read(cells, cell), floor, dust)
+        count = add_in_any_order(count, share * ending[0, cell])
+        owed = add_in_any_order(owed, balance * ending[0, cell])
+        lost = add_in_any_order(lost, balance * ending[1, cell])
+    if owed > 0:
+        rate = rules.move_mean(lost / owed, now.mean_write_off_rate, own.mean_write_off_rate)
+        loan.write_offs += chance * count
+        loan.written_off += chance * owed * rate
+        loan.loss += chance * owed * rate * loan.discount
+
+
+@shared
+def _move_arrears(
+    late: Floats, sliding: Floats, loan: Any, chances: Any, outlook: Outlook, t: int
+) -> Moments:
+    """Move the delinquent loans that are not in default, and return those that cure."""
+    misses, growth, cured = outlook.misses[t], 1 + loan.monthly_rate, NOTHING
+    parts = len(misses) - 1
+    # A shortfall never falls, so going from the top down moves no loan twice.
+    for level in range(late.shape[1] - 1 - parts, -1, -1):
+        own = _at(chances, min(max(outlook.arrears[level], 1), len(chances) + CURABLE - 1))
+        working_out = accrued(read(sliding, level), growth)
+        write(sliding, level, NOTHING)
+        if level and late[0, level]:
+            here, row = accrued(read(late, level), growth), own.from_delinquent
+            write(late, level, NOTHING)
+            caught_up = outlook.parameters[t].catch_up * level / parts * loan.instalment
+            cured = plus(cured, times(paid(here, caught_up, caught_up**2), row[PAYING]))
+            working_out = plus(working_out, times(here, row[WRITTEN_OFF]))
+            _fall_behind(
+                late, level, times(here, row[DELINQUENT]), own.pay_delinquent, misses, loan
+            )
+        _fall_behind(sliding, level, working_out, own.pay_workout, misses, loan)
+    return cured
+
+
+@shared
+def _fall_behind(
+    cells: Floats, level: int, moments: Moments, pays: float, misses: Floats, loan: Any
+) -> None:
+    if moments[0]:
+        for levels in range(len(misses)):
+            chance = (1 - pays) * misses[levels] + (0.0 if levels else pays)
+            amount = loan.instalment * (1 - levels / (len(misses) - 1))
+            moved = times(paid(moments, amount, amount * amount), chance)
+            write(cells, level + levels, plus(read(cells, level + levels), moved))
+
+
+@shared
+def _move_paying(
+    late: Floats, sliding: Floats, cured: Moments, loan: Any, own: Any, outlook: Outlook, t: int
+) -> None:
+    here, row = accrued(read(late, 0), 1 + loan.monthly_rate), own.from_paying
+    write(late, 0, NOTHING)
+    _fall_behind(late, 0, times(here, row[DELINQUENT]), 0.0, outlook.misses[t], loan)
+    _fall_behind(sliding, 0, times(here, row[WRITTEN_OFF]), 0.0, outlook.misses[t], loan)
+    loan.floor -= loan.instalment
+    if loan.month >= loan.maturity:  # whoever draws P pays all that is owed
+        return
+    overpayments = outlook.overpayments[t]
+    steady = _pay_in_full(times(here, row[PAYING]), loan.instalment, overpayments)
+    cured = _pay_in_full(cured, loan.instalment, overpayments)
+    for node in range(len(overpayments)):
+        loan.floor -= loan.instalment * overpayments[node, 0] * (overpayments[node, 1] > 0)
+    amount = outlook.advances[t] * loan.principal
+    if amount:
+        loan.advances += amount * still_open(steady, loan.floor, _DUST * loan.instalment)[0]
+        steady = paid(steady, -amount, amount * amount)
+        loan.instalment += amount * rules.annuity(loan.monthly_rate, loan.maturity - loan.month)
+    write(late, 0, plus(read(late, 0), plus(steady, cured)))
+
+
+@shared
+def _pay_in_full(moments: Moments, instalment: float, overpayments: Floats) -> Moments:
+    """An overpayment that would clear the mean balance settles the loan."""
+    usual, after = 1.0, NOTHING
+    for node in range(len(overpayments)):
+        amount, chance = instalment * (1 + overpayments[node, 0]), overpayments[node, 1]
+        usual -= chance
+        if amount * moments[0] < moments[1]:
+            after = plus(after, times(paid(moments, amount, amount * amount), chance))
+    return plus(after, times(paid(moments, instalment, instalment * instalment), usual))
+
+
+@shared
+def _review_defaults(chain: Chain, i: int, now: Any, chances: Any, outlook: Outlook) -> None:
+    loan, late, sliding = chain.loans[i], chain.late[i], chain.sliding[i]
+    dust, parts = _DUST * loan.instalment, outlook.misses.shape[1] - 1
+    curable, doomed, shortfall = NOTHING, NOTHING, 0.0
+    for level in range(late.shape[1]):
+        arrears = outlook.arrears[level]
+        if max(arrears, 1) >= now.default_threshold:
+            doomed = plus(doomed, read(sliding, level))
+            write(sliding, level, NOTHING)
+        loan.live += sliding[0, level]
+        if arrears >= now.default_threshold:
+            curable = plus(curable, read(late, level))
+            shortfall += late[0, level] * level / parts
+            write(late, level, NOTHING)
+        loan.live += late[0, level]
+        if level and not arrears:  # it paid so nearly in full that it is not behind
+            write(late, 0, plus(read(late, 0), read(late, level)))
+            write(late, level, NOTHING)
+    loan.defaults += (
+        still_open(curable, loan.floor, dust)[0] + still_open(doomed, loan.floor, dust)[0]
+    )
+
+    newest = chain.curable.shape[2] - 1
+    if newest >= 0:
+        own = _at(chances, DOOMED)
+        ending = outlook.endings[own.ending]
+        write(chain.curable[i], newest, curable)
+        chain.curable[i, SHORTFALL, newest] = shortfall
+        write(chain.doomed[i], newest, doomed)
+        _write_off(chain.doomed[i], newest, 1.0, ending[OVERDUE : OVERDUE + 2], loan, now, own)
+        write(chain.doomed[i], newest, times(doomed, 1 - ending[OVERDUE, newest]))
+        loan.live += curable[0] + chain.doomed[i, 0, newest]
