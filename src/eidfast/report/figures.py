@@ -48,23 +48,23 @@ def band_figure(
         sparse = len(months) > 1 and np.diff(months).max() > 1
         # The first is drawn last, so that the history which all share is in its colour.
         lines.insert(0, _line(label, calendar.places(months), mean, place, marked=sparse))
-    extras = [
+    beneath = [
         _overlay("Expected", series, calendar, shown=not place) | _EXPECTED
         for place, series in enumerate((expected or {}).values())
     ]
-    if actual is not None:
-        extras.append(_overlay("Actual", actual, calendar, shown=True) | _ACTUAL)
+    above = [] if actual is None else [_overlay("Actual", actual, calendar, shown=True) | _ACTUAL]
+    lines = [*beneath, *lines, *above]
 
     months = np.concatenate([first["month"], [] if actual is None else actual.index])
     start, end = (int(months.min()), int(months.max())) if len(months) else (0, 1)
     start = max(start, -max(end, _LEAST_HISTORY_SHOWN))
-    labels = [*bands, *{trace["name"] for trace in extras}]
+    labels = [*bands, *(trace["name"] for trace in (*beneath[:1], *above))]
     layout = theme.layout(calendar.axis(start, end), y.to_layout(), labels)
     layout |= calendar.forecast_marks(start, end)
-    data = [*fills, *lines, *extras]
+    data = [*fills, *lines]
     layout["xaxis"]["range"] = calendar.places((start, end))
     view = set(calendar.places(range(start, end + 1)))
-    centres, edges = _in_view([*lines, *extras], view), _in_view(fills, view)
+    centres, edges = _in_view(lines, view), _in_view(fills, view)
     if len(centres):
         centres = np.append(centres, [0.0] * y.from_zero + ([level[1]] if level else []))
         layout["yaxis"]["range"] = _range(centres, edges)

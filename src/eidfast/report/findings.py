@@ -35,12 +35,13 @@ class Findings:
     @cached_property
     def bands(self) -> dict[str, dict[str, pd.DataFrame]]:
         """The rows of `metrics`, by metric and then by scenario."""
-        bands: dict[str, dict[str, pd.DataFrame]] = {}
-        for (metric, name), rows in self.tables["metrics"].groupby(
-            ["metric", "scenario"], sort=False
-        ):
-            bands.setdefault(metric, {})[name] = rows
-        return bands
+        return _split(self.tables["metrics"])
+
+    @cached_property
+    def expected(self) -> dict[str, dict[str, pd.Series]]:
+        """Likewise the expected values, by month, where the study has them."""
+        table = self.tables.get("expected")
+        return {} if table is None else _split(table.set_index("month"), "value")
 
     def at(self, metric: str, scenario: str, month: int) -> pd.Series:
         """The metric's mean and bands in one month."""
@@ -80,3 +81,11 @@ class Findings:
     def figure_name(self, kind: str, scenario: str) -> str:
         """Of figures drawn once a scenario, the most adverse has the plain name."""
         return kind if scenario == self.compared[-1] else f"{kind}.{scenario}"
+
+
+def _split(table: pd.DataFrame, column: str | None = None) -> dict[str, dict[str, Any]]:
+    groups = table.groupby(["metric", "scenario"], sort=False)
+    parts: dict[str, dict[str, Any]] = {}
+    for (metric, scenario), rows in groups[column] if column else groups:
+        parts.setdefault(metric, {})[scenario] = rows
+    return parts

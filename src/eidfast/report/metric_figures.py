@@ -1,7 +1,5 @@
 """A metric's path in every scenario, with what it means."""
 
-import pandas as pd
-
 from eidfast.analysis.metrics import METRICS
 from eidfast.report.figures import MOST_WITH_PERCENTILES, band_figure
 from eidfast.report.findings import Findings
@@ -77,7 +75,7 @@ def metric_figure(findings: Findings, name: str) -> Figure:
         y=Axis(unit, metric.unit),
         calendar=findings.calendar,
         caption=caption,
-        expected=_expected(findings, name),
+        expected=findings.expected.get(name),
         level=None if capital is None else ("Minimum", capital["minimum"].iloc[0]),
     )
 
@@ -94,14 +92,8 @@ def how_to_read(findings: Findings) -> str:
             "interval of that mean, and its lighter band holds the middle 90% of runs."
         )
     if "expected" in findings.tables:
-        text += " A thin black line is the expected value, worked out with no sampling."
+        text += " A thin black line, often hidden under the mean, is the expected value."
+        text += " It is worked out with no sampling."
     return text + " Bands show the luck of the runs, and not doubt about the assumptions." * (
         runs > 1
     )
-
-
-def _expected(findings: Findings, name: str) -> dict[str, pd.Series]:
-    if (table := findings.tables.get("expected")) is None:
-        return {}
-    by_scenario = table[table["metric"] == name].set_index("month").groupby("scenario", sort=False)
-    return {scenario: rows["value"] for scenario, rows in by_scenario}

@@ -34,7 +34,7 @@
     printing = true;
     folded = [...document.querySelectorAll("details:not([open])")];
     folded.forEach((details) => (details.open = true));
-    plots.forEach((plot) => draw(plot, plot.closest(".wide") ? 680 : 330));
+    plots.forEach((plot) => draw(plot, plot.closest(".wide") ? 900 : 436));
   });
   addEventListener("afterprint", () => {
     printing = false;
