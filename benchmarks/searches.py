@@ -17,6 +17,8 @@ def main():
     study.reverse(reaches=0.07, runs=2)  # compiles, and imports all that is needed
     plain, wall, cpu = sorted((timed(study.run) for _ in range(3)), key=lambda run: run[1])[1]
     own = plain.metrics.query("metric == 'default_rate_12m' and month == 36")["mean"].iloc[-1]
+    bank = study.replace(capital={})
+    ratios = bank.run(runs=2).metrics.query("metric == 'capital_ratio' and month == 36")["mean"]
     searches = {
         "explain the default rate": lambda: study.explain(),
         "explain the loss rate": lambda: study.explain("loss_rate"),
@@ -25,6 +27,10 @@ def main():
         "reverse to 14%, beyond the stress": lambda: study.reverse(reaches=0.14),
         "reverse to 50%, out of reach": lambda: study.reverse(reaches=0.5),
         "reverse to a loss rate of 13%": lambda: study.reverse("loss_rate", reaches=0.13),
+        "with capital: explain its ratio": lambda: bank.explain("capital_ratio"),
+        "with capital: reverse its ratio half way": lambda: bank.reverse(
+            "capital_ratio", reaches=ratios.mean()
+        ),
     }
     print(f"Plain run: {wall:.2f} s, {cpu:.2f} s of CPU\n\n{'':42}{'time':>7}{'CPU':>7}  severity")
     for name, search in searches.items():

@@ -16,8 +16,8 @@ def study_file(tmp_path, monkeypatch):
 def test_explain_prints_the_split_and_leaves_a_plot(cli, tmp_path):
     shown = cli("explain", "study.toml", "--metric", "mean_rate")
     lines = [" ".join(line.split()) for line in shown.out.splitlines()]
-    assert "production.rate -4.00 points 0.00 points 100%" in lines
-    assert "production.term 0.00 points 0.00 points 0%" in lines
+    assert "production.rate -4.00 pp 0.00 pp 100%" in lines
+    assert "production.term 0.00 pp 0.00 pp 0%" in lines
     assert "12.00% in 'base', 8.00% in '[red]cheap'" in shown.out
     table = pd.read_csv(tmp_path / "explanation" / "explanation.csv")
     assert list(table["contribution"]) == pytest.approx([-0.04, 0])

@@ -127,6 +127,16 @@ def test_a_first_scenario_with_stresses_of_its_own_is_the_starting_point():
     assert contributions(results).to_dict() == {"production.volume": -10}
 
 
+@pytest.mark.parametrize("view", ["foresight", "baseline"])
+def test_provisions_are_split_as_scenarios_of_one_parameter_each_would_have_it(view):
+    two = {key: STRESSES[key] for key in ("behaviour.write_off", "behaviour.transitions.P")}
+    alone = {f"scenarios.only {place}.{key}": two[key] for place, key in enumerate(two)}
+    results = stressing(two, alone | {"provisions.view": view}).explain("provisions")
+    none, a, b, both = results.runs.query("month == 6")["provisions"]
+    expected = (a - none + both - b) / 2, (b - none + both - a) / 2
+    assert list(contributions(results)[list(two)]) == pytest.approx(expected, abs=1e-6)
+
+
 def test_runs_that_lack_the_metric_are_left_out_with_a_warning():
     study = stressing({"behaviour.write_off": 0.9}, {"production.volume": 6}, runs=12)
     with pytest.warns(EidfastWarning, match=r"In \d+ of 12 runs"):
@@ -145,6 +155,7 @@ def test_the_explanation_is_saved_with_the_study(tmp_path):
     ("options", "message"),
     [
         ({"metric": "loss_rat"}, "Did you mean 'loss_rate'"),
+        ({"metric": "capital_ratio"}, r"Add the .* \[capital\] table"),
         ({"month": 7}, "from -3 to the horizon, 6"),
         ({"month": 2.5}, "whole number"),
         ({"scenario": "stres"}, "Did you mean 'stress'"),

@@ -95,3 +95,14 @@ def test_the_answer_and_its_curve_are_saved_with_the_study(tmp_path):
 def test_a_value_that_is_no_finite_number_is_refused(value):
     with pytest.raises(InputError, match="finite number"):
         small().reverse(reaches=value)
+
+
+@pytest.mark.filterwarnings("ignore:.*runs")
+def test_the_capital_ratio_of_a_scenario_written_beyond_the_stress_is_found_there():
+    def study(write_off):
+        base = {"behaviour.transitions.P": {"P": 0.98, "W": 0.02}, "production.volume": 200}
+        return stressing({"behaviour.write_off": write_off}, base | {"capital": {}})
+
+    written = study(0.65).run().metrics.query("metric == 'capital_ratio'")["mean"].iloc[-1]
+    found = answer(study(0.5), "capital_ratio", reaches=written)
+    assert found["severity"] == pytest.approx(2.5, abs=0.01)

@@ -57,7 +57,7 @@ def _show(results: "Results") -> None:
     metric, whole = METRICS[name], table["contribution"].sum()
 
     def size(value: float) -> str:
-        return metric.format(abs(value)).replace("%", " points")
+        return metric.format(abs(value)).replace("%", " pp")
 
     def cells(label: str, value: float, margin: float) -> list[str]:
         sign = "" if size(value) == size(0) else "+" if value > 0 else "-"
