@@ -46,6 +46,11 @@ def test_each_loan_has_its_own_running_shortfall(loans):
     assert column(frame.sample(frac=1, random_state=0), "arrears") == expected
 
 
+def test_an_absurd_receipt_leaves_other_loans_alone():
+    odd, sound = (one_loan(instalment=100, receipt=[paid, 50]) for paid in (1e300, 0))
+    assert column(pd.concat([odd, sound.assign(loan_id="B")]), "arrears") == [0, 0, 1, 2]
+
+
 def test_nothing_is_due_in_the_month_of_origination():
     loan = one_loan(receipt=[0, 100, 0], principal=1200, rate=0, term=12, originated=1)
     frame = read_panel(loan).frame
@@ -71,6 +76,8 @@ def test_a_balance_that_ends_well_short_of_its_receipt_was_written_off():
     ("columns", "expected"),
     [
         ({"instalment": 100, "balance": [1000, 0], "receipt": [100, 1005]}, "PS"),
+        ({"instalment": 100, "balance": [1000, 0], "receipt": [100, 700]}, "PW"),
+        ({"instalment": 100, "balance": [200, 0], "receipt": 100, "month": [1, 3]}, "PS"),
         ({"instalment": 100, "balance": [1000, 910], "receipt": [100, 100]}, "PP"),
         ({"arrears": [0, 0, 0, 0], "balance": [0, None, 900, 0]}, "PPPS"),
         ({"arrears": [0, 0], "balance": [0, 0]}, "PP"),
@@ -137,6 +144,10 @@ def test_principal_repaid_is_not_the_amount_lent():
     assert "changes monthly" in panel.warnings[0]
 
 
+def test_ids_may_be_raw_bytes():
+    assert column(one_loan(arrears=[0], loan_id=b"\xff\x01"), "loan_id") == ["ff01"]
+
+
 def test_year_and_month_may_be_two_columns():
     loan = pd.DataFrame({"id": 1, "Year": [2019, 2020], "Month": [12, 1], "dpd": 0})
     assert column(loan, "month") == [parse_month("2019-12"), parse_month("2020-01")]
@@ -197,6 +208,7 @@ def test_a_map_names_columns_and_wins_over_their_names():
         ({"arrears": [0, 30, 60]}, {}, "days_past_due=arrears"),
         ({"arrears": [0, 281.09]}, {}, "arrears_amount=arrears"),
         ({"dpd": [0], "days_late": [1]}, {}, "both 'dpd' and 'days_late'"),
+        ({"dpd": [0, 99999]}, {}, "too many days"),
         ({"dpd": [0], "balance": [-5]}, {}, "negative"),
         ({"late": [0]}, {"arrears": "lates"}, "Did you mean 'late'"),
         ({"late": [0]}, {"late": "arrears"}, "--map arrears=late"),

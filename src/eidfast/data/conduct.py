@@ -27,7 +27,12 @@ class Conduct:
 
 
 def read_conduct(
-    fields: Fields, money: Money, instalment: Floats | None, newborn: Flags, first: Flags
+    fields: Fields,
+    money: Money,
+    instalment: Floats | None,
+    newborn: Flags,
+    first: Flags,
+    follows: Flags,
 ) -> Conduct:
     standing = read_standing(fields, instalment)
     standing.days_past_due = None
@@ -43,7 +48,7 @@ def read_conduct(
     after_closing = histories.shifted(
         histories.since(histories.closes(standing.kind), first), first
     )
-    _name_closings(fields.log, standing, money, first, after_closing)
+    _name_closings(fields.log, standing, money, first, follows, after_closing)
     state = histories.states(standing)
     arrears = histories.whole_arrears(standing, state, first)
     if flagged is None:
@@ -103,20 +108,20 @@ def _check_first_months(log: Log, short: Floats) -> None:
 
 
 def _name_closings(
-    log: Log, standing: Standing, money: Money, first: Flags, after_closing: Flags
+    log: Log, standing: Standing, money: Money, first: Flags, follows: Flags, after_closing: Flags
 ) -> None:
     places = np.flatnonzero((standing.kind == Kind.CLOSED) & ~after_closing)
     if len(places) == 0:
         return
     in_default = (standing.arrears[places - 1] >= DEFAULT_ARREARS) | standing.in_default[places - 1]
     standing.kind[places] = histories.settled_or_written_off(
-        places, money, first, in_default & ~first[places]
+        places, money, follows, in_default & ~first[places]
     )
     closed = f"{count(len(places), 'loan')} closed with no code for how"
     if money.written_off is not None and (money.written_off > 0).any():
         log.note(f"{closed}: written off where an amount was, and otherwise settled.")
     elif money.receipt is not None and money.balance is not None:
-        log.note(f"{closed}: written off if the last receipt is under half the balance.")
+        log.note(f"{closed}: written off if the last receipt is under 90% of the balance.")
     else:
         log.warn(f"{closed}, and no receipts tell: those in default are taken as written off.")
 

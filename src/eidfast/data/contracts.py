@@ -13,7 +13,7 @@ from eidfast.data import terms
 from eidfast.data.cells import Labels, take, to_labels
 from eidfast.data.covariates import COVARIATE_ROLES, Covariate, read_covariates
 from eidfast.data.fields import Fields
-from eidfast.data.histories import first_rows, last_rows, latest
+from eidfast.data.histories import consecutive, first_rows, last_rows, latest
 from eidfast.data.keys import read_ids
 from eidfast.data.sources import RUN_COLUMNS
 from eidfast.data.table import Floats, Integers, Table, count, quote
@@ -114,7 +114,7 @@ def read_age(fields: Fields, month: Integers, loan: Integers) -> Floats | None:
     header = fields.headers["age"]
     cells = fields.table.columns[header]
     age = terms.read_duration(fields, "age")
-    follows = (loan[1:] == loan[:-1]) & (month[1:] == month[:-1] + 1) & (age[:-1] > 0)
+    follows = consecutive(loan, month)[1:] & (age[:-1] > 0)
     if 2 * (follows & (age[1:] == age[:-1])).sum() <= follows.sum():
         return age
     fields.log.warn(f"Column {quote(header)} does not rise monthly, so it is not the loan's age.")

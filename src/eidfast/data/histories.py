@@ -13,8 +13,9 @@ from eidfast.data.statuses import DEFAULT_ARREARS, Kind
 from eidfast.data.table import Flags, Floats, Integers
 
 NO_BALANCE = 0.005
+_MOST_INSTALMENTS = 10_000
 # A closing receipt under this share of the balance before it is a recovery, not a settlement.
-_WELL_SHORT = 0.5
+_WELL_SHORT = 0.9
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,13 @@ def first_rows(loan: Integers) -> Flags:
     first = np.ones(len(loan), dtype=np.bool_)
     first[1:] = loan[1:] != loan[:-1]
     return first
+
+
+def consecutive(loan: Integers, month: Integers) -> Flags:
+    """Whether the row above is the same loan one month earlier."""
+    follows = ~first_rows(loan)
+    follows[1:] &= month[1:] == month[:-1] + 1
+    return follows
 
 
 def last_rows(first: Flags) -> Flags:
@@ -89,18 +97,22 @@ def close_by_money(kind: NDArray[np.int8], money: Money, first: Flags, stated: b
     if money.written_off is not None:
         lost = last_rows(first) & (money.written_off > 0)
         if money.balance is not None:
-            lost &= ~(money.written_off < _WELL_SHORT * money.balance)
+            lost &= ~(money.written_off < money.balance / 2)
         closing |= lost
     return closing & ~from_here_on(closes(kind), first)
 
 
 def settled_or_written_off(
-    places: Integers, money: Money, first: Flags, was_in_default: Flags
+    places: Integers, money: Money, follows: Flags, was_in_default: Flags
 ) -> NDArray[np.int8]:
-    """How each closing went: by the amount written off, else the receipt, else the arrears."""
+    """How each closing went: by the amount written off, else the receipt, else the arrears.
+
+    A receipt tells nothing after a gap, since the balance that it met is not known.
+    """
     lost = was_in_default.copy()
     if money.receipt is not None and money.balance is not None:
-        before, receipt = balance_before(money.balance, first, places), money.receipt[places]
+        before = np.where(follows[places], money.balance[places - 1], np.nan)
+        receipt = money.receipt[places]
         lost = np.where(np.isnan(before + receipt), lost, receipt < _WELL_SHORT * before)
     if money.written_off is not None and (money.written_off > 0).any():
         lost = money.written_off[places] > 0
@@ -112,7 +124,8 @@ def shortfall(receipt: Floats, instalment: Floats, nothing_due: Flags) -> Floats
     short = np.divide(receipt, instalment, out=np.ones(len(receipt)), where=instalment != 0)
     np.subtract(1, short, out=short)
     short[nothing_due] = 0
-    return short
+    # One absurd receipt must not cost the other loans' running totals their precision.
+    return np.clip(short, -_MOST_INSTALMENTS, _MOST_INSTALMENTS, out=short)
 
 
 def arrears_from_receipts(short: Floats, first: Flags) -> NDArray[np.float32]:

@@ -184,7 +184,8 @@ def _read_money(
     first = histories.first_rows(loan)
     money = histories.Money(columns.get("balance"), columns.get("receipt"), written_off, flags)
     newborn = columns["age"] == 0 if "age" in columns else _owes_its_principal(columns, first)
-    conduct = read_conduct(fields, money, columns.get("instalment"), newborn, first)
+    follows = histories.consecutive(loan, month)
+    conduct = read_conduct(fields, money, columns.get("instalment"), newborn, first, follows)
     if money.balance is not None:
         if money.written_off is None:
             lost = np.flatnonzero((conduct.state == Kind.W) & ~conduct.after_closing)

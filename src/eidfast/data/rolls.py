@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from eidfast.data.histories import consecutive
 from eidfast.data.panel import Panel
 from eidfast.data.statuses import STATES
 from eidfast.errors import InputError
@@ -13,11 +14,7 @@ from eidfast.errors import InputError
 
 def follows_on(panel: Panel) -> NDArray[np.bool_]:
     """For each row, whether the row above is the same loan one month earlier."""
-    loan = panel.frame["loan_id"].cat.codes.to_numpy()
-    month = panel.frame["month"].to_numpy()
-    follows = np.zeros(len(loan), dtype=np.bool_)
-    follows[1:] = (loan[1:] == loan[:-1]) & (month[1:] == month[:-1] + 1)
-    return follows
+    return consecutive(panel.frame["loan_id"].cat.codes.to_numpy(), panel.frame["month"].to_numpy())
 
 
 def observed_transitions(panel: Panel) -> pd.DataFrame:

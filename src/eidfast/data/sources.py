@@ -169,6 +169,13 @@ def _plain(cells: pa.ChunkedArray) -> pa.ChunkedArray:
         return cells.cast(pa.string())
     if pa.types.is_decimal(kind) or pa.types.is_null(kind) or pa.types.is_float16(kind):
         return cells.cast(pa.float64())
-    if pa.types.is_binary(kind) or pa.types.is_string_view(kind):
-        return cells.cast(pa.string(), safe=False)
+    if "binary" in str(kind) or pa.types.is_string_view(kind):
+        return _bytes_as_text(cells)
     return cells
+
+
+def _bytes_as_text(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    try:
+        return cells.cast(pa.string())
+    except pa.ArrowInvalid:  # hashed ids, say
+        return pa.chunked_array([[cell and cell.hex() for cell in cells.to_pylist()]], pa.string())

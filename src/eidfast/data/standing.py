@@ -51,6 +51,8 @@ def read_standing(fields: Fields, instalment: Floats | None) -> Standing:
     elif "arrears_amount" in fields and instalment is not None:
         owed = np.nan_to_num(fields.numbers("arrears_amount"))
         behind = np.divide(owed, instalment, out=np.full(size, np.nan), where=instalment > 0)
+        why = "is hundreds of instalments. Correct it."
+        fields.refuse("arrears_amount", behind > _MOST_ARREARS, owed, why)
         standing.arrears, standing.measured = instalments_behind(behind), True
         fields.log.note("Arrears are the amount in arrears, counted in instalments.")
     if "state" in fields:
@@ -132,6 +134,7 @@ def _read_arrears(fields: Fields, standing: Standing) -> None:
 
 def _read_days(fields: Fields, standing: Standing) -> None:
     days = _read_counts(fields, "days_past_due", standing)
+    fields.refuse("days_past_due", days > 30 * _MOST_ARREARS, days, "is too many days. Correct it.")
     np.copyto(standing.arrears, np.maximum(np.ceil(days / 30), 0), where=~np.isnan(days))
     standing.days_past_due = days
     fields.log.note("Arrears are 1 at 1 to 30 days past due, 2 at 31 to 60, and so on.")
