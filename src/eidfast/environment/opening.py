@@ -85,7 +85,9 @@ def workout_weights(book: Book, late: NDArray[np.intp], conditions: Conditions) 
         weights[book.in_default[late], :, 0] = 0
     # Where the parameters cannot explain a loan, a default is in a workout if any can be.
     lost = np.flatnonzero(weights.sum(axis=(1, 2)) == 0)
-    has_workouts = behaviour.transitions.P.W + behaviour.transitions.D.W > 0
+    has_workouts: Any = behaviour.transitions.P.W + behaviour.transitions.D.W > 0
+    # But not one that has outlasted every sojourn, if a loan can stay in D without a workout.
+    has_workouts &= (sojourn_cdf(behaviour, months[lost]) < 1) | (behaviour.transitions.D.D == 0)
     weights[lost, (book.in_default[late[lost]] & has_workouts).astype(int)] = stated[lost]
     return np.asarray(weights / weights.sum(axis=(1, 2), keepdims=True))
 
