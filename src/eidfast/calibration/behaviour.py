@@ -1,15 +1,22 @@
-"""The matrix, b, b′ and the sojourn, by maximum likelihood."""
+"""The matrix, b, b′ and the sojourn, by maximum likelihood.
+
+Loans that have long been in D cure less often. The paper explains that by a hidden workout. It may
+also be that every loan's chances fade with time and arrears. A panel cannot part the two, so each
+is fitted alone, and the paper's stands unless the other wins by the price of its terms.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from eidfast.calibration.covariates import EVENTS_PER_SLOPE, built_in_terms
-from eidfast.calibration.history import Flags
+from eidfast.calibration.covariates import EVENTS_PER_SLOPE, Family, built_in_terms
+from eidfast.calibration.history import Flags, History
+from eidfast.calibration.payments import Payments
 from eidfast.calibration.likelihood import SOJOURN, Effect, Likelihood, tally
-from eidfast.calibration.selection import Fitted, Problem
+from eidfast.calibration.selection import Fitted, Problem, priced
 from eidfast.calibration.spells import (
     FROM_DELINQUENT,
     FROM_PAYING,
@@ -23,47 +30,101 @@ from eidfast.environment.states import DELINQUENT, PAYING, SETTLED, WRITTEN_OFF
 
 MEAN_SOJOURN, SOJOURN_SIZE = Effect(SOJOURN, (0,)), Effect(SOJOURN, (1,))
 
+_OFFERS = (
+    (FROM_PAYING, (DELINQUENT, WRITTEN_OFF), (Family.CONTRACT, Family.SEASONING, Family.RECORD)),
+    (FROM_PAYING, (SETTLED,), (Family.CONTRACT, Family.SEASONING, Family.RUN_DOWN)),
+    (FROM_DELINQUENT, (PAYING,), (Family.CONTRACT, Family.ARREARS)),
+    (FROM_DELINQUENT, (SETTLED,), (Family.RUN_DOWN, Family.ARREARS)),
+    (FROM_DELINQUENT, (WRITTEN_OFF,), (Family.CONTRACT, Family.ARREARS)),
+    (PAY_DELINQUENT, (1,), (Family.CONTRACT, Family.ARREARS)),
+    (PAY_WORKOUT, (1,), ()),
+    (SOJOURN, (0,), ()),
+)
+"""The outcomes that can have slopes, and the built-in terms on offer to each."""
 _MOST_MOVES_SEARCHED = 1_000_000
 # Wide enough to matter only where a handful of write-offs would send the estimate to infinity.
-_SOJOURN_PRIORS = {MEAN_SOJOURN: (math.log(6), 2.0), SOJOURN_SIZE: (math.log(3), 2.0)}
+_SOJOURN_PRIORS = {MEAN_SOJOURN: (math.log(6), 1.5), SOJOURN_SIZE: (math.log(3), 2.0)}
 _WORKOUT_PRIOR = (0.0, 1.0)
 """For how far a slope of P→W departs from that of P→D."""
 
 
-def fit_behaviour(sight: Sight, used: Flags, named: Sequence[Term]) -> tuple[Fitted, Evidence]:
+def fit_behaviour(
+    sight: Sight, payments: Payments, named: Sequence[Term]
+) -> tuple[Fitted, Evidence]:
     """Named terms always move the odds of falling behind. Anywhere else, terms must earn a place.
 
     In a large panel they are chosen on every nth loan, and then fitted to all.
     """
     history = sight.history
-    evidence = searched = weigh(history, used)
-    moves = int((used & (history.origin >= 0)).sum())
-    if (stride := math.ceil(moves / _MOST_MOVES_SEARCHED)) > 1:
-        searched = weigh(history, used & (history["loan_id"].astype(np.int32) % stride == 0))
-    imposed = _imposed(evidence, named)
-    priors = _SOJOURN_PRIORS | {e: _WORKOUT_PRIOR for e in imposed if e.outcomes == (WRITTEN_OFF,)}
-    whole = Problem(partial(Likelihood, evidence, sight), priors, max(moves, 2))
-    search = Problem(partial(Likelihood, searched, sight), priors, max(moves // max(stride, 1), 2))
-
-    fitted = search.fit(_intercepts(searched))
-    if imposed:
-        fitted = search.fit(fitted.values | dict.fromkeys(imposed, 0.0))
-    offered = [e for e in _candidates(searched, sight, named) if e not in imposed]
-    fitted = search.select(fitted, offered)
-    if searched is not evidence:
-        # The sample may lack a rare outcome, and so measure the others against another.
-        start, found = _intercepts(evidence), fitted.values
-        slopes = {effect: value for effect, value in found.items() if effect.term}
-        fitted = whole.fit({e: found.get(e, value) for e, value in start.items()} | slopes)
-    return fitted, evidence
+    used = _usable(history, payments)
+    stride = math.ceil(used.sum() / _MOST_MOVES_SEARCHED)
+    sample = used & (history["loan_id"].astype(np.int32) % stride == 0)
+    sample = sample if _shows_both_rows(history, sample) else used
+    fitted, evidence = _search(sight, payments, sample, named)
+    if sample.sum() == used.sum():
+        return fitted, evidence
+    evidence, found = weigh(history, payments, used, hidden=evidence.hidden), fitted.values
+    start = {effect: found.get(effect, value) for effect, value in _intercepts(evidence).items()}
+    start |= dict.fromkeys(_imposed(evidence, named), 0.0)
+    slopes = {effect: value for effect, value in found.items() if effect.term}
+    return _problem(evidence, sight, named).fit(start | slopes), evidence
 
 
-def _intercepts(evidence: Evidence) -> dict[Effect, float]:
+def _usable(history: History, payments: Payments) -> Flags:
+    moves = history.origin >= 0
+    used = moves & ~payments.last_payment
+    return used if _shows_both_rows(history, used) else moves
+
+
+def _shows_both_rows(history: History, used: Flags) -> bool:
+    return all((used & (history.origin == state)).any() for state in (PAYING, DELINQUENT))
+
+
+def _problem(evidence: Evidence, sight: Sight, named: Sequence[Term]) -> Problem:
+    departures = {Effect(FROM_PAYING, (WRITTEN_OFF,), term): _WORKOUT_PRIOR for term in named}
+    return Problem(partial(Likelihood, evidence, sight), _SOJOURN_PRIORS | departures)
+
+
+def _search(
+    sight: Sight, payments: Payments, used: Flags, named: Sequence[Term]
+) -> tuple[Fitted, Evidence]:
+    hidden, plain = (weigh(sight.history, payments, used, hidden=h) for h in (True, False))
+    imposed = dict.fromkeys(_imposed(hidden, named), 0.0)
+    offered = [effect for effect in _candidates(hidden, sight, named) if effect not in imposed]
+    prices = priced(offered, int(used.sum()))
+
+    problem = _problem(hidden, sight, named)
+    paper = problem.fit(_intercepts(hidden))
+    paper = problem.fit(paper.values | imposed) if imposed else paper
+    paper = problem.select(paper, {e: price for e, price in prices.items() if not _fades(e)})
+
+    problem = _problem(plain, sight, named)
+    kept = {e: value for e, value in paper.values.items() if e.term and e.equation == FROM_PAYING}
+    of_arrears = {
+        e: p for e, p in prices.items() if e.equation in (FROM_DELINQUENT, PAY_DELINQUENT)
+    }
+    fading = problem.select(problem.fit(_intercepts(plain) | kept), of_arrears)
+
+    def merit(fitted: Fitted, evidence: Evidence) -> float:
+        likelihood = Likelihood(evidence, sight, list(fitted.values))
+        price = sum(prices.get(effect, 0) for effect in fitted.values)
+        return 2 * likelihood.of_the_data(fitted.summit.theta).value - price
+
+    if any(map(_fades, fading.values)) and merit(fading, plain) > merit(paper, hidden):
+        return fading, plain
+    return paper, hidden
+
+
+def _fades(effect: Effect) -> bool:
+    return effect.term is not None and effect.term.name in Family.ARREARS.value
+
+
+def _intercepts(evidence: Evidence) -> dict[Effect, Any]:
     """A start: the counts, with the write-offs shared between the ways into a workout."""
     start = {}
     for equation, (certain, possible) in tally(evidence).items():
         counts = certain + possible / 2
-        if equation in (FROM_PAYING, FROM_DELINQUENT) and counts[WRITTEN_OFF]:
+        if equation in (FROM_PAYING, FROM_DELINQUENT) and possible[WRITTEN_OFF]:
             counts[WRITTEN_OFF] = evidence.write_offs / 2
         reference, *others = np.flatnonzero(counts).tolist() or [0]
         start |= {Effect(equation, (k,)): math.log(counts[k] / counts[reference]) for k in others}
@@ -81,26 +142,15 @@ def _imposed(evidence: Evidence, named: Sequence[Term]) -> list[Effect]:
 
 
 def _candidates(evidence: Evidence, sight: Sight, named: Sequence[Term]) -> Iterator[Effect]:
-    built_in, counts = built_in_terms(sight), tally(evidence)
-    paying, delinquent = (counts[name][0] for name in (FROM_PAYING, FROM_DELINQUENT))
-    of_paying, of_delinquent = ([*named, *built_in[state]] for state in (PAYING, DELINQUENT))
-    staying = sum(counts[FROM_DELINQUENT])[DELINQUENT]
-    offers = [
-        (
-            FROM_PAYING,
-            (DELINQUENT, WRITTEN_OFF),
-            of_paying,
-            min(paying[PAYING], paying[DELINQUENT]),
-        ),
-        (FROM_PAYING, (SETTLED,), of_paying, min(paying[PAYING], paying[SETTLED])),
-        (FROM_DELINQUENT, (PAYING,), of_delinquent, min(staying, delinquent[PAYING])),
-        (FROM_DELINQUENT, (SETTLED,), of_delinquent, min(staying, delinquent[SETTLED])),
-        (FROM_DELINQUENT, (WRITTEN_OFF,), of_delinquent, min(staying, evidence.write_offs)),
-        (PAY_DELINQUENT, (1,), of_delinquent, counts[PAY_DELINQUENT][0].min()),
-        (PAY_WORKOUT, (1,), named, min(counts[PAY_WORKOUT][1].min(), evidence.write_offs)),
-        (SOJOURN, (0,), named, evidence.write_offs),
-    ]
-    for equation, outcomes, terms, events in offers:
-        for term in terms:
+    built_in = {family: built_in_terms(family, sight) for family in Family}
+    counts = tally(evidence)
+    for equation, outcomes, families in _OFFERS:
+        events = evidence.write_offs
+        if equation != SOJOURN:
+            # Months that may have been in a workout count only as far as write-offs bear them out.
+            certain, possible = counts[equation]
+            seen = certain + np.minimum(possible, events)
+            events = min(seen[outcomes[0]], seen.sum() - seen[outcomes[0]])
+        for term in (*named, *(term for family in families for term in built_in[family])):
             if events >= EVENTS_PER_SLOPE * term.width:
                 yield Effect(equation, outcomes, term)

@@ -1,12 +1,13 @@
 """The terms that a fit may use: those that the user names, and the built-in ones."""
 
 from collections.abc import Sequence
+from enum import Enum
 from typing import Any
 
 import numpy as np
 
 from eidfast.calibration.history import History
-from eidfast.calibration.terms import Sight, Term, numeric_term
+from eidfast.calibration.terms import RATIOS, Sight, Term, numeric_term
 from eidfast.data import snake_case
 from eidfast.data.covariates import COVARIATE_ROLES
 from eidfast.data.names import recognise
@@ -18,27 +19,43 @@ from eidfast.scenarios.spec import RESERVED
 EVENTS_PER_SLOPE = 10
 _MOST_LABELS = 60
 
-_OF_ANY_LOAN: dict[str, dict[str, Any]] = {
-    "seasoning": {"of": "age"},
-    "log_age": {"of": "age", "lower": 1, "log": True},
-    "log_instalments_left": {"of": "balance", "per": "instalment", "lower": 1, "log": True},
-    "share_owed": {"of": "balance", "per": "principal"},
-    "log_balance": {"of": "balance", "lower": 1, "log": True},
-    "loan_rate": {"of": "rate"},
-}
-_BY_STATE: dict[int, dict[str, dict[str, Any]]] = {
-    PAYING: {
+
+class Family(Enum):
+    """Built-in terms, by what they measure. Each is offered only where it can be a cause."""
+
+    CONTRACT = {
+        "loan_rate": {"of": "rate"},
+        "log_principal": {"of": "principal", "lower": 1, "log": True},
+    }
+    SEASONING = {
+        "seasoning": {"of": "age"},
+        "log_age": {"of": "age", "lower": 1, "log": True},
+    }
+    # Being ahead of schedule and nearing the term are kept apart. A balance mixes the two, and
+    # would project onto the whole book, as it ages, what is true of the few who pay ahead.
+    RUN_DOWN = {
+        "log_share_of_schedule": {
+            "of": "instalments_left",
+            "per": "remaining_term",
+            "lower": 0.05,
+            "upper": 1.2,
+            "log": True,
+        },
+        "log_remaining_term": {"of": "remaining_term", "lower": 1, "log": True},
+        "log_final_instalments": {"of": "instalments_left", "lower": 1, "upper": 24, "log": True},
+    }
+    RECORD = {
         "log_months_paying": {"of": "months_in_state", "lower": 1, "upper": 24, "log": True},
-        "just_paying": {"of": "months_in_state", "lower": 1, "upper": 2},
         "defaulted_before": {"of": "past_defaults", "upper": 1},
-    },
-    DELINQUENT: {
+    }
+    ARREARS = {
         "log_months_delinquent": {"of": "months_in_state", "lower": 1, "log": True},
         "log_arrears": {"of": "arrears", "lower": 1, "log": True},
         "defaulted": {"of": "in_default", "upper": 1},
-    },
-}
-_BUILT_IN_NAMES = {*_OF_ANY_LOAN, *(name for terms in _BY_STATE.values() for name in terms)}
+    }
+
+
+_BUILT_IN_NAMES = {*RATIOS, *(name for family in Family for name in family.value)}
 _LEDGER_KEYS = ("scenario", "run")
 
 
@@ -65,21 +82,16 @@ def tidy(names: str | Sequence[str]) -> list[str]:
     return list(dict.fromkeys(snake_case(name) for name in listed if name.strip()))
 
 
-def built_in_terms(sight: Sight) -> dict[int, list[Term]]:
-    """The terms on offer to the equations of paying loans, and to those of delinquent ones."""
-    history = sight.history
-
-    def terms(recipes: dict[str, dict[str, Any]], starts: Any) -> list[Term]:
-        rows = np.flatnonzero(starts) - 1
-        made = (
-            numeric_term(name, recipe, sight, rows, built_in=True)
-            for name, recipe in recipes.items()
-            if history.shows_age or recipe["of"] != "age"
-        )
-        return [term for term in made if term]
-
-    shared = terms(_OF_ANY_LOAN, history.origin >= 0)
-    return {state: shared + terms(own, history.origin == state) for state, own in _BY_STATE.items()}
+def built_in_terms(family: Family, sight: Sight) -> list[Term]:
+    """Those of a family that the panel can give."""
+    origin = sight.history.origin
+    states = {Family.RECORD: PAYING, Family.ARREARS: DELINQUENT}
+    rows = np.flatnonzero(origin == states[family] if family in states else origin >= 0) - 1
+    if family is Family.SEASONING and not sight.history.shows_age:
+        return []
+    recipes: dict[str, Any] = family.value
+    made = (numeric_term(name, recipes[name], sight, rows, built_in=True) for name in recipes)
+    return [term for term in made if term]
 
 
 def named_term(name: str, sight: Sight) -> Term:

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from eidfast.calibration.spells import Events, Waits
+from eidfast.calibration.spells import Closings, Events, Waits
 from eidfast.calibration.terms import Sight, Term, design
+from eidfast.environment.states import PAYING, SETTLED
 from eidfast.scenarios.distributions import Floats
 
 _CHUNK = 16_384
@@ -61,15 +62,31 @@ class Choice:
         for x, counts in self._held or self._pieces():
             yield self.curve(beta, x, counts)
 
+    def closings(self, beta: Floats, closings: Closings) -> Curve:
+        """The curve of loans that either settled, or paid and happened to owe no more."""
+        x = design(self.terms, self.sight, closings.rows)
+        logs = self.log_chances(beta, x)
+        either = np.logaddexp(logs[SETTLED], logs[PAYING] + np.log(closings.chance))
+        counts, contrast = np.zeros(logs.shape), np.zeros(len(beta))
+        counts[SETTLED] = np.exp(logs[SETTLED] - either)
+        counts[PAYING] = 1 - counts[SETTLED]
+        contrast[[SETTLED, PAYING]] = 1, -1
+        missing = np.kron(
+            np.outer(contrast, contrast), (x * counts[SETTLED] * counts[PAYING]) @ x.T
+        )
+        _, gradient, information = self.curve(beta, x, counts)
+        return Curve(float(either.sum()), gradient, information - missing)
+
     def counts(self, outcomes: Any) -> Any:
         return np.arange(len(self.offset))[:, None] == outcomes
 
     @cached_property
     def _held(self) -> list[tuple[Floats, Floats]]:
-        if not self.terms:
+        width = 1 + sum(term.width for term in self.terms)
+        if not self.terms or not len(self.events.rows):
             totals = np.bincount(self.events.outcomes, minlength=len(self.offset))
-            return [(np.ones((1, 1)), totals[:, None].astype(float))]
-        cells = len(self.events.rows) * (1 + sum(term.width for term in self.terms))
+            return [(np.eye(width, 1), totals[:, None].astype(float))]
+        cells = len(self.events.rows) * width
         return list(self._pieces()) if cells <= _MOST_CELLS_HELD else []
 
     def _pieces(self) -> Iterator[tuple[Floats, Floats]]:

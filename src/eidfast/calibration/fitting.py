@@ -16,7 +16,7 @@ from eidfast.calibration.behaviour import fit_behaviour
 from eidfast.calibration.book import closing_book
 from eidfast.calibration.economy import as_table, read_economy
 from eidfast.calibration.estimates import Estimate, Findings
-from eidfast.calibration.history import Flags, History
+from eidfast.calibration.history import History
 from eidfast.calibration.money import read_money
 from eidfast.calibration.parameters import describe
 from eidfast.calibration.payments import fit_payments
@@ -25,7 +25,6 @@ from eidfast.calibration.terms import Sight, Term
 from eidfast.calibration.write_offs import fit_write_offs
 from eidfast.data import Panel, Source, observed_transitions, read_panel
 from eidfast.data.months import month_label
-from eidfast.environment.states import DELINQUENT, PAYING
 from eidfast.errors import EidfastWarning, InputError
 from eidfast.study import Study
 
@@ -103,7 +102,7 @@ def fit_panel(
     sight, named, findings = _prepare(History(panel), offered.tidy(covariates), macro)
     history = sight.history
     payments = fit_payments(history, sight.money)
-    fitted, evidence = fit_behaviour(sight, _usable(history, payments.ending), named)
+    fitted, evidence = fit_behaviour(sight, payments, named)
     findings |= describe(fitted, evidence, history, transitions.to_numpy())
     findings |= fit_write_offs(sight, named) | payments.findings
     findings |= _loans(sight, named)
@@ -142,14 +141,6 @@ def _prepare(
     }
     sight = Sight(history, money, economy, columns)
     return sight, [offered.named_term(name, sight) for name in names], findings
-
-
-def _usable(history: History, ending: Flags) -> Flags:
-    """A loan is followed until its last payments, unless that leaves a row with no moves."""
-    left = history.origin[~ending]
-    return (
-        ~ending if (left == PAYING).any() and (left == DELINQUENT).any() else np.ones_like(ending)
-    )
 
 
 def _loans(sight: Sight, named: Sequence[Term]) -> Findings:

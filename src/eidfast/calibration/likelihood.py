@@ -16,6 +16,7 @@ from eidfast.calibration.equations import Choice, Curve, Sojourn
 from eidfast.calibration.history import Rows
 from eidfast.calibration.spells import CHOICES, Evidence, When
 from eidfast.calibration.terms import Sight, Term, design
+from eidfast.environment.states import PAYING, SETTLED
 from eidfast.scenarios.distributions import Floats
 
 SOJOURN = "sojourn"
@@ -81,7 +82,7 @@ class _Part(NamedTuple):
     """The derivative of each event's log-probability by each outcome's score."""
 
 
-def total(curves: Iterator[Curve] | Sequence[Curve]) -> Curve:
+def total(curves: Sequence[Curve]) -> Curve:
     return Curve(*map(sum, zip(*curves, strict=True)))  # type: ignore[arg-type]
 
 
@@ -93,6 +94,8 @@ def tally(evidence: Evidence) -> dict[str, tuple[Floats, Floats]]:
     }
     for name, _, _, events in evidence.possible:
         counts[name][1][:] += np.bincount(events.outcomes, minlength=CHOICES[name])
+    for name, closings in evidence.closings.items():
+        counts[name][1][[PAYING, SETTLED]] += len(closings.rows)
     return counts
 
 
@@ -119,13 +122,23 @@ class Likelihood:
         self._lengths = np.diff(evidence.starts, append=len(evidence.ruled_out))
 
     def __call__(self, theta: Floats) -> Curve:
-        betas = {name: loadings @ theta for name, loadings in self.layout.loadings.items()}
-        curves = []
+        curves = [self.of_the_data(theta)]
         for name, choice in self.choices.items():
-            typical = np.eye(betas[name].shape[1], 1)
-            halves = choice.curve(betas[name], typical, self._halves[name])
-            curves.append(self.layout.spread(name, total([halves, *choice.certain(betas[name])])))
-        return total([*curves, *(self._doubtful(betas) if self._possible else ())])
+            beta = self.layout.loadings[name] @ theta
+            halves = choice.curve(beta, np.eye(beta.shape[1], 1), self._halves[name])
+            curves.append(self.layout.spread(name, halves))
+        return total(curves)
+
+    def of_the_data(self, theta: Floats) -> Curve:
+        """Without the half events."""
+        betas = {name: loadings @ theta for name, loadings in self.layout.loadings.items()}
+        curves = list(self._doubtful(betas)) if self._possible else []
+        for name, choice in self.choices.items():
+            own = list(choice.certain(betas[name]))
+            if name in self.evidence.closings:
+                own.append(choice.closings(betas[name], self.evidence.closings[name]))
+            curves.append(self.layout.spread(name, total(own)))
+        return total(curves)
 
     def _doubtful(self, betas: dict[str, Floats]) -> Iterator[Curve]:
         parts = list(self._parts(betas))

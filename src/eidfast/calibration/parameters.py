@@ -18,6 +18,10 @@ from eidfast.environment.states import DELINQUENT, PAYING, STATES, WRITTEN_OFF
 from eidfast.scenarios.limits import MAX_SOJOURN
 
 _FEW_WRITE_OFFS = 30
+_NO_HIDDEN_WORKOUT = (
+    "Chances that change with time and arrears fit this panel better than a hidden workout, so W "
+    "is the write-off itself. 0 stands in."
+)
 _PAPER_SOJOURN = {"dist": "negative_binomial", "size": 3, "p": 0.2, "upper": 48}
 
 
@@ -74,6 +78,8 @@ def _payment(fitted: Fitted, evidence: Evidence, history: History, equation: str
     if history.panel.arrears_source == "states":
         reason = "States alone do not show payments. 0 stands in: each month in D is a missed one."
         return stand_in(key, 0.0, reason)
+    if equation == PAY_WORKOUT and not evidence.hidden:
+        return stand_in(key, 0.0, _NO_HIDDEN_WORKOUT)
     counts = certain + possible
     if not counts.any():
         where = "a workout" if equation == PAY_WORKOUT else "D"
@@ -88,6 +94,8 @@ def _sojourn(fitted: Fitted, evidence: Evidence, history: History) -> Findings:
     key = "behaviour.sojourn"
     if not evidence.write_offs:
         return stand_in(key, _PAPER_SOJOURN, "No write-off is seen. The paper's sojourn stands in.")
+    if not evidence.hidden:
+        return stand_in(key, 0, _NO_HIDDEN_WORKOUT)
     if not np.isfinite(evidence.waits.most).any():
         return stand_in(key, 0, "No loan is seen in arrears before its write-off. 0 stands in.")
     theta, _, covariance, _ = fitted.summit

@@ -9,32 +9,45 @@ from eidfast.calibration import shapes
 from eidfast.calibration.estimates import Findings, mean, rounded, share, stand_in
 from eidfast.calibration.history import Flags, History, Rows
 from eidfast.calibration.money import Money
-from eidfast.environment.states import DELINQUENT, PAYING
+from eidfast.environment.states import DELINQUENT, PAYING, SETTLED
 from eidfast.scenarios.distributions import Floats
 
 SLACK = 0.01
 """A receipt within this share of an instalment of some amount is that amount."""
+_OVERPAYMENT = "behaviour.overpayment"
 
 
 @dataclass(frozen=True, eq=False)
 class Payments:
     findings: Findings
-    ending: Flags
-    """The moves in which an ordinary payment might close the loan, and pass for settling early."""
+    doubt: Floats
+    """For each move to S, the chance that a loan which merely paid would have closed as well."""
+    last_payment: Flags
+    """The moves from D in which one instalment would clear the debt, even in a workout."""
 
 
 def fit_payments(history: History, money: Money) -> Payments:
     findings = _cure(history, money)
     catch_up = findings.values["behaviour.cure"] == "catch_up"
-    # What a paying loan owes this month, and all that it owes, in instalments.
+    # What a paying loan is due to pay, and all that it owes, in instalments.
     due = 1 + np.roll(history.shortfall, 1) * catch_up
     left = (np.roll(money.balance, 1) * (1 + money.rate / 12) / money.instalment).astype(np.float32)
-    overpayments, large = _overpayments(history, money, due, left)
-    ending = left <= due + large + SLACK
+    last_payment = (left <= 1 + SLACK) & (history.origin == DELINQUENT)
+    room = left - due
     if "remaining_term" in history:
-        ending |= np.roll(history["remaining_term"], 1) <= 1
-    findings |= _partial_payments(history) | overpayments | _readvances(history, ending)
-    return Payments(findings, ending)
+        room[np.roll(history["remaining_term"], 1) <= 1] = 0
+    findings |= _partial_payments(history) | _overpayments(history, money, due, room)
+    doubt = _chance_to_close(room[history.state == SETTLED], findings.values.get(_OVERPAYMENT))
+    return Payments(findings | _readvances(history), doubt, last_payment)
+
+
+def _chance_to_close(room: Any, overpayment: dict[str, Any] | None) -> Floats:
+    chance = np.zeros(len(room))
+    if overpayment:
+        size = overpayment["size"]
+        sizes = size["values"] if isinstance(size, dict) else [size]
+        chance = overpayment["probability"] * (1 - np.searchsorted(sizes, room) / len(sizes))
+    return np.where(room <= SLACK, 1.0, chance)
 
 
 def _cure(history: History, money: Money) -> Findings:
@@ -61,29 +74,26 @@ def _partial_payments(history: History) -> Findings:
     return _occasional(key, short[short > SLACK], len(short))
 
 
-def _overpayments(history: History, money: Money, due: Any, left: Any) -> tuple[Findings, float]:
-    """Also gives the size that only one overpayment in a hundred exceeds."""
-    key = "behaviour.overpayment"
+def _overpayments(history: History, money: Money, due: Any, room: Any) -> Findings:
     extra = (money.receipt / money.instalment - due).astype(np.float32)
     paying = (history.origin >= 0) & (history.state == PAYING) & np.isfinite(extra)
     if not paying.any():
-        return stand_in(key, None, "The panel shows no amounts paid. None are made."), 0.0
+        return stand_in(_OVERPAYMENT, None, "The panel shows no amounts paid. None are made.")
     over = paying & (extra > SLACK)
     if not over.any():
-        return _occasional(key, np.empty(0), int(paying.sum())), 0.0
+        return _occasional(_OVERPAYMENT, np.empty(0), int(paying.sum()))
     kept = _net_share(history, money, np.flatnonzero(paying), extra)
-    large = float(np.quantile(extra[over], 0.99)) if kept else 0.0
     # Near a loan's end, only its smaller overpayments leave it open to be seen.
-    roomy = paying & ~(left <= due + large)
+    roomy = paying & ~(room <= np.quantile(extra[over], 0.99))
     paying = roomy if (over & roomy).any() else paying
     sizes = extra[over & paying].astype(float) if kept else np.empty(0)
-    findings = _occasional(key, sizes, int(paying.sum()), kept)
+    findings = _occasional(_OVERPAYMENT, sizes, int(paying.sum()), kept)
     if kept < 0.95:
         findings = findings.noting(
             f"{1 - kept:.0%} of the money paid beyond the instalment is paid ahead, and offset by "
             "short months. Only the rest counts as overpayment."
         )
-    return findings, large
+    return findings
 
 
 def _net_share(history: History, money: Money, paying: Rows, extra: Any) -> float:
@@ -95,11 +105,11 @@ def _net_share(history: History, money: Money, paying: Rows, extra: Any) -> floa
     return max(float(net / beyond[extra[paying] > SLACK].sum()), 0.0)
 
 
-def _readvances(history: History, ending: Flags) -> Findings:
+def _readvances(history: History) -> Findings:
     if "advance" not in history or "principal" not in history:
         return Findings()
     moves = history.moves(PAYING, PAYING)
-    moves = moves[~ending[moves] & (history["principal"][moves] > 0)]
+    moves = moves[history["principal"][moves] > 0]
     sizes = history["advance"][moves] / history["principal"][moves]
     if not (sizes > 0).any():
         return Findings()

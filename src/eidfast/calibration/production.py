@@ -31,6 +31,8 @@ def fit_production(sight: Sight, attributes: Collection[str], *, needed: bool) -
             return stand_in("production", None, reason)
         rows, months = np.flatnonzero(history.first), np.unique(history["month"])
     volumes = (history["month"][rows, None] == months).sum(axis=0).astype(float)
+    if "rate" in history and not np.isnan(history["rate"][rows]).all():
+        rows = rows[~np.isnan(history["rate"][rows])]
     amounts, guessed = contracts(sight, rows)
     term = (amounts["remaining_term"] + history.age[rows]).clip(max=MAX_TERM)
     drawn = {"principal": amounts["principal"], "term": term * 1.0, "rate": amounts["rate"]}

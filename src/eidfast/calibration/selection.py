@@ -38,30 +38,37 @@ class Fitted:
         return {effect: self.summit.theta[at] for effect, at in self.layout.places.items()}
 
 
+def priced(candidates: Sequence[Effect], observations: int) -> dict[Effect, float]:
+    """How much each must add to twice the log-likelihood."""
+    built_in = [effect for effect in candidates if effect.term and effect.term.built_in]
+    surcharge = 2 * math.log(max(len(built_in), 1))
+    each = math.log(max(observations, 2))
+    return {effect: effect.width * each + surcharge * (effect in built_in) for effect in candidates}
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     surface: Callable[[Sequence[Effect]], Surface]
     priors: Mapping[Effect, tuple[float, float]]
     """The mean and standard deviation of the effects that have a prior of their own."""
-    observations: int
 
     def fit(self, start: Mapping[Effect, Floats | float]) -> Fitted:
         layout, curve_at, theta = self._posed(start)
         return Fitted(layout, maximise(curve_at, theta))
 
-    def select(self, fitted: Fitted, candidates: Sequence[Effect]) -> Fitted:
-        """Each round adds to each equation the candidate whose score test promises most."""
-        tried = max(sum(1 for e in candidates if e.term and e.term.built_in), 1)
-        prices = {
-            e: e.width * math.log(self.observations)
-            + 2 * math.log(tried) * bool(e.term and e.term.built_in)
-            for e in candidates
-        }
-        while promising := self._promising(fitted, prices):
+    def select(self, fitted: Fitted, prices: Mapping[Effect, float]) -> Fitted:
+        """Each round adds to each equation the candidate whose score test promises most.
+
+        Then any that later ones have made needless are taken out again.
+        """
+        untried = {effect: price for effect, price in prices.items() if effect not in fitted.values}
+        while promising := self._promising(fitted, untried):
             for effect in promising:
                 larger = self.fit(fitted.values | {effect: 0.0})
-                if 2 * (larger.summit.value - fitted.summit.value) > prices.pop(effect):
+                if 2 * (larger.summit.value - fitted.summit.value) > untried.pop(effect):
                     fitted = larger
+        while needless := _needless(fitted, prices):
+            fitted = self.fit({e: value for e, value in fitted.values.items() if e != needless})
         return fitted
 
     def _promising(self, fitted: Fitted, prices: Mapping[Effect, float]) -> list[Effect]:
@@ -101,3 +108,14 @@ class Problem:
             )
 
         return surface.layout, curve_at, theta
+
+
+def _needless(fitted: Fitted, prices: Mapping[Effect, float]) -> Effect | None:
+    """The effect whose Wald test falls furthest short of its price, if any does."""
+    theta, _, covariance, _ = fitted.summit
+    gains = {
+        effect: theta[at] @ invert(covariance[np.ix_(at, at)]) @ theta[at] - prices[effect]
+        for effect, at in fitted.layout.places.items()
+        if effect in prices
+    }
+    return min((e for e in gains if gains[e] < 0), key=gains.__getitem__, default=None)

@@ -4,7 +4,7 @@ import numpy as np
 
 from eidfast.calibration.estimates import Estimate, Findings, rounded, wald
 from eidfast.calibration.selection import Fitted
-from eidfast.calibration.terms import Term
+from eidfast.calibration.terms import RATIOS, Term
 
 
 def slopes_of(fitted: Fitted, equation: str, outcome: int, key: str, events: float) -> Findings:
@@ -28,4 +28,8 @@ def slopes_of(fitted: Fitted, equation: str, outcome: int, key: str, events: flo
 
 
 def _recipe(term: Term) -> Findings:
-    return Findings({} if term.labels else {("covariates", term.name): dict(term.recipe)})
+    if term.labels:
+        return Findings()
+    source = term.recipe["of"]
+    recipes = ({source: RATIOS[source]} if source in RATIOS else {}) | {term.name: term.recipe}
+    return Findings({("covariates", name): dict(recipe) for name, recipe in recipes.items()})

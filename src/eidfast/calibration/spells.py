@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eidfast.calibration.history import Flags, History, Rows
-from eidfast.calibration.payments import SLACK
+from eidfast.calibration.payments import SLACK, Payments
 from eidfast.environment.states import DELINQUENT, PAYING, SETTLED, WRITTEN_OFF
+from eidfast.scenarios.distributions import Floats
 
 FROM_PAYING, FROM_DELINQUENT = "transitions.P", "transitions.D"
 PAY_DELINQUENT, PAY_WORKOUT = "pay_delinquent", "pay_workout"
@@ -38,6 +39,13 @@ class Events(NamedTuple):
 
     rows: Rows
     outcomes: NDArray[np.int8]
+
+
+class Closings(NamedTuple):
+    """Loans that closed by drawing S, or else by drawing P, which closes them with this `chance`."""
+
+    rows: Rows
+    chance: Floats
 
 
 class Possible(NamedTuple):
@@ -65,12 +73,15 @@ class Evidence:
     """A doubtful spell has a *step* for each of its months, and one for "no workout yet"."""
 
     certain: dict[str, Events]
+    closings: dict[str, Closings]
     possible: list[Possible]
     waits: Waits
     starts: Rows
     """Each doubtful spell's first step."""
     ruled_out: Flags
     """The steps at which the workout cannot have begun."""
+    hidden: bool
+    """If not, a workout is taken to begin in the month of its write-off."""
     write_offs: int
     left_out: int
     """Spells that were under way when first seen, with no known month of default."""
@@ -96,7 +107,7 @@ class _Spells:
         return spell, np.arange(len(spell)) + (self.first - np.cumsum(lengths) + lengths)[spell]
 
 
-def weigh(history: History, used: Flags) -> Evidence:
+def weigh(history: History, payments: Payments, used: Flags, *, hidden: bool) -> Evidence:
     """The evidence of the moves that are `used`. A spell is cut short at any other."""
     origin = np.where(used, history.origin, np.int8(-1))
     spells = _find_spells(history, origin)
@@ -109,10 +120,23 @@ def weigh(history: History, used: Flags) -> Evidence:
     ending = history.state[spells.last]
     sudden = np.flatnonzero((origin == PAYING) & (history.state == WRITTEN_OFF))
     write_offs = int((ending == WRITTEN_OFF).sum()) + len(sudden)
-    doubtful = (ending != PAYING) & (ending != SETTLED) & (write_offs > 0)
-    certain = _certain(history, origin, spells.where(~doubtful))
+    doubtful = (ending != PAYING) & (ending != SETTLED) & (hidden and write_offs > 0)
+    certain, closings = _certain(history, origin, spells.where(~doubtful)), {}
+    for equation in (FROM_PAYING, FROM_DELINQUENT):
+        certain[equation], closings[equation] = _set_apart(certain[equation], history, payments)
+    unknown = _doubtful(history, spells.where(doubtful))
     counts = (0, int(undated.sum())) if backdate else (int(undated.sum()), 0)
-    return Evidence(certain, *_doubtful(history, spells.where(doubtful)), write_offs, *counts)
+    return Evidence(certain, closings, *unknown, hidden, write_offs, *counts)
+
+
+def _set_apart(moves: Events, history: History, payments: Payments) -> tuple[Events, Closings]:
+    """The moves but for those to S that may be no early settlement, and those."""
+    settled = np.flatnonzero(moves.outcomes == SETTLED)
+    places = np.searchsorted(np.flatnonzero(history.state == SETTLED), moves.rows[settled] + 1)
+    chance = payments.doubt[places]
+    unsure = settled[chance > 0]
+    sure = Events(np.delete(moves.rows, unsure), np.delete(moves.outcomes, unsure))
+    return sure, Closings(moves.rows[unsure], chance[chance > 0])
 
 
 def _find_spells(history: History, origin: NDArray[np.int8]) -> _Spells:

@@ -16,6 +16,9 @@ from eidfast.scenarios.distributions import Floats
 _SAMPLE = 200_000
 _TAIL = 0.005
 
+RATIOS = {"instalments_left": {"of": "balance", "per": "instalment"}}
+"""Recipes on which others build."""
+
 
 @dataclass(frozen=True, eq=False)
 class Sight:
@@ -32,6 +35,8 @@ class Sight:
         if name in self.economy:
             places = self.history["month"][rows] + 1 - self.economy.index[0]
             return self.economy[name].to_numpy().take(places, mode="clip")
+        if name in RATIOS:
+            return self(RATIOS[name]["of"], rows) / self(RATIOS[name]["per"], rows)
         if name in _OF_THE_LOAN:
             return _OF_THE_LOAN[name](self, rows)
         name = self.columns.get(name, name)
@@ -85,10 +90,10 @@ class Term:
             x = np.asarray(sight(recipe["of"], rows), float)
             if "per" in recipe:
                 x = x / sight(recipe["per"], rows)
-        if "fill" in recipe:
-            x = np.where(np.isfinite(x), x, recipe["fill"])
         if "lower" in recipe or "upper" in recipe:
             x = np.clip(x, recipe.get("lower"), recipe.get("upper"))
+        if "fill" in recipe:
+            x = np.where(np.isfinite(x), x, recipe["fill"])
         return np.asarray((np.log(x) if recipe.get("log") else x) - recipe.get("centre", 0))
 
     def columns(self, sight: Sight, rows: Rows) -> Any:
@@ -117,7 +122,9 @@ def numeric_term(
         return None
     recipe = dict(recipe)
     if recipe["of"] not in sight.economy:
-        recipe["fill"] = _plain(np.median(known))
+        recipe["fill"] = _plain(
+            np.median(known).clip(recipe.get("lower", -np.inf), recipe.get("upper"))
+        )
     if built_in and "upper" not in recipe:
         lower, upper = np.quantile(known, [_TAIL, 1 - _TAIL], method="nearest")
         recipe |= {

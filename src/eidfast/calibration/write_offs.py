@@ -13,7 +13,7 @@ from eidfast.calibration.estimates import Estimate, Findings, mean, stand_in, wa
 from eidfast.calibration.history import Rows
 from eidfast.calibration.likelihood import Effect, Layout
 from eidfast.calibration.money import interest_in_arrears
-from eidfast.calibration.selection import Fitted, Problem
+from eidfast.calibration.selection import Fitted, Problem, priced
 from eidfast.calibration.slopes import slopes_of
 from eidfast.calibration.spells import Events
 from eidfast.calibration.terms import Sight, Term, design
@@ -75,9 +75,9 @@ class _Quasi:
 
 
 def _modelled(sight: Sight, moves: Rows, rates: Floats, terms: Sequence[Term]) -> Findings | None:
-    problem = Problem(lambda effects: _Quasi(sight, moves, rates, effects), {}, len(rates))
+    problem = Problem(lambda effects: _Quasi(sight, moves, rates, effects), {})
     fitted = problem.fit({Effect(_EQUATION, (1,)): special.logit(rates.mean())})
-    fitted = problem.select(fitted, [Effect(_EQUATION, (1,), term) for term in terms])
+    fitted = problem.select(fitted, priced([Effect(_EQUATION, (1,), t) for t in terms], len(rates)))
     if fitted.layout.size == 1:
         return None
     fitted = _with_sandwich(fitted, _Quasi(sight, moves, rates, list(fitted.values)), rates)
