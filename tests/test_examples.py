@@ -1,0 +1,103 @@
+"""Everything in agents/, scenarios/ and environment/ runs, and shows what it is meant to."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from eidfast import Results, Study
+from eidfast.cli.plug_ins import load
+
+ROOT = Path(__file__).parents[1]
+STUDIES = sorted([*ROOT.glob("scenarios/*.toml"), *ROOT.glob("environment/*.toml")])
+
+
+def example(reference):
+    return load("example", f"{ROOT / 'agents' / reference}")
+
+
+def forecast_mean(results, metric, scenario):
+    runs = results.runs
+    return runs.loc[(runs.scenario == scenario) & (runs.month > 0), metric].mean()
+
+
+@pytest.fixture(scope="module")
+def study():
+    small = Study.load(ROOT / "scenarios/small.toml")
+    return small.replace({"scenarios.baseline": None}, runs=1)
+
+
+@pytest.fixture(scope="module")
+def plain(study):
+    return study.run(ledger=True)
+
+
+@pytest.mark.filterwarnings("ignore:.*runs:eidfast.errors.EidfastWarning")
+@pytest.mark.parametrize("path", STUDIES, ids=lambda path: path.name)
+def test_each_study_runs_and_its_stresses_cost_more(path):
+    results = Study.load(path).run(runs=2)
+    first, *others = results.runs.scenario.unique()
+    assert 0 < forecast_mean(results, "default_rate_12m", first) < 0.3
+    for other in others:
+        difference = forecast_mean(results, "written_off", other) - forecast_mean(
+            results, "written_off", first
+        )
+        # More correlation widens the losses, and leaves their mean.
+        assert difference != 0 if path.stem == "random-economy" else difference > 0
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("agents/*.py")), ids=lambda path: path.name)
+def test_the_command_in_each_example_works(path, study, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    command = re.search(r"^eidfast (.*?)\n(\n|\"\"\")", path.read_text(), re.M | re.S)[1]
+    run, named, *options = shlex.split(command.replace("\\\n", ""))
+    assert Path(named).is_file()
+    study.replace(history=6, horizon=3).save(tmp_path / "tiny.toml")
+    done = cli(run, tmp_path / "tiny.toml", *options, "--out", tmp_path / "out", "--no-report")
+    assert done.code == 0, done.err
+    assert Results.load(tmp_path / "out").manifest["plug_ins"]
+
+
+def test_holidays_last_three_months_and_bring_no_arrears(study):
+    ledger = study.run(loan=example("payment_holiday.py:HolidayLoan"), ledger=True).ledger
+    holidays = ledger[(ledger.state == "P") & (ledger.age > 0) & (ledger.receipt == 0)]
+    whole = holidays.groupby("loan_id").filter(lambda rows: rows.month.min() < 24)
+    assert whole.loan_id.nunique() > 100
+    assert (whole.groupby("loan_id").size() == 3).all()
+    assert (holidays.arrears == 0).all()
+
+
+def test_the_cautious_bank_lends_less_once_defaults_rise(study):
+    loans = study.run(bank=example("cautious_bank.py:CautiousBank")).runs.set_index("month")
+    assert loans.new_loans[-20] == 100
+    assert loans.new_loans[24] < 75
+
+
+def test_the_team_never_has_more_cases_than_it_can_take(study, plain):
+    class Watched(example("collections_queue.py:BankWithTeam")):
+        def on_month(self):
+            cases.append((self.team.count, len(self.team.queue)))
+
+    cases = []
+    queued = study.run(loan=example("collections_queue.py:QueueingLoan"), bank=Watched)
+    assert max(busy for busy, _ in cases) == Watched.caseload
+    assert max(waiting for _, waiting in cases) > 0
+    sojourns = [forecast_mean(results, "mean_sojourn", "stress") for results in (queued, plain)]
+    assert sojourns[0] > sojourns[1] + 3
+
+
+def test_contagion_raises_defaults(study, plain):
+    linked = study.run(
+        loan=example("contagion.py:LinkedLoan"), bank=example("contagion.py:NetworkBank")
+    )
+    rates = [forecast_mean(results, "default_rate_12m", "stress") for results in (linked, plain)]
+    assert rates[0] > 1.3 * rates[1]
+
+
+def test_gradient_boosting_makes_dear_loans_riskier(study):
+    models = {"transitions.P": example("gradient_boosting.py:model")}
+    results = study.run(models=models, ledger=True)
+    late = results.ledger.assign(late=lambda rows: rows.state == "D").groupby("loan_id").late.mean()
+    rate = results.loans.set_index("loan_id").rate
+    assert late[rate > 0.12].mean() > 1.5 * late[rate < 0.08].mean()
