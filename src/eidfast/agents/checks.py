@@ -50,6 +50,14 @@ def write_off_rate(loan: "Loan", given: Any) -> float:
     return float(given)
 
 
+def advance(loan: "Loan", given: Any) -> None:
+    if not (_within(given, 1e300) and loan._on_book):
+        raise InputError(
+            f"{type(loan).__name__}.lend was given {given!r} in month {loan.bank.month}, for loan "
+            f"{loan.id} in state {loan.state}. Lend an amount of 0 or more, to an open loan."
+        )
+
+
 def refuse_short_settlement(loan: "Loan") -> NoReturn:
     _refuse(loan, "payment", loan.receipt, 'In state "S", return all that is owed: self.owed')
 

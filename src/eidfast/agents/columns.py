@@ -42,7 +42,7 @@ def restore(loans: Sequence[Loan], book: Book) -> None:
         for loan, value in zip(loans, getattr(book, name).tolist(), strict=True):
             setattr(loan, name, STATES[value] if name == "state" else value)
     for loan in loans:
-        loan.month, loan.previous_state = 0, loan.state
+        loan.month, loan.previous_state, loan.owed = 0, loan.state, loan.balance
 
 
 def book_of(loans: Sequence[Loan], plan: Plan) -> Book:

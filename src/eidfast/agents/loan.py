@@ -54,7 +54,7 @@ class Loan:
 
     # The latest month that has been posted, and its flows.
     month: int = field(init=False)
-    owed: float = 0.0
+    owed: float = field(init=False)
     interest: float = 0.0
     advance: float = 0.0
     receipt: float = 0.0  # R
@@ -67,7 +67,7 @@ class Loan:
 
     def __post_init__(self) -> None:
         self.instalment = self.principal * rules.annuity(self.monthly_rate, self.term)
-        self.balance = self.principal
+        self.balance = self.owed = self.principal
         self.month = self.state_since = self.originated
 
     def __repr__(self) -> str:
@@ -158,7 +158,10 @@ class Loan:
 
     def lend(self, amount: float) -> None:
         """Advance more money, and raise the instalment so as to repay it by the end of the term."""
+        checks.advance(self, amount)
+        self._accrue()
         self.advance += amount
+        self.owed += amount
         self.balance += amount
         self.instalment += amount * rules.annuity(self.monthly_rate, max(self.term - self.age, 1))
 
@@ -166,14 +169,13 @@ class Loan:
         """Close the loan now. What is recovered is the month's only receipt."""
         if not self._on_book:
             return
-        if self.month < self.bank.month:
-            self._accrue()
-            self.arrears += 1
+        self.arrears += self.month < self.bank.month  # this month's instalment is not yet counted
+        self._accrue()
         if not self.in_default:
             self._default()
         w = checks.write_off_rate(self, self.write_off_rate())
         self.receipt, self.written_off = self.owed * (1 - w), self.owed * w
-        self.state, self.balance, self.advance = "W", 0.0, 0.0
+        self.state, self.balance = "W", 0.0
         self.bank._close(self)
 
     # The life of a loan
@@ -198,6 +200,8 @@ class Loan:
 
     def _accrue(self) -> None:
         bank = self.bank
+        if self.month == bank.month:
+            return
         self.month, self.previous_state = bank.month, self.state
         if bank.parameters.reset_every:
             self._reset_rate()

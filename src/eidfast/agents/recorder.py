@@ -78,7 +78,7 @@ class Recorder:
         if not loans:
             return
         self._buckets |= dict.fromkeys(loans, ENTERING)
-        self._opening_balance += sum(loan.balance for loan in loans)
+        self._opening_balance += sum(loan.balance - loan.advance for loan in loans)
         if self.bank.month >= self._spec.first_cohort:
             sums = self._sums(loans[0], self.bank.month)
             sums["new_loans"] += len(loans)
@@ -181,7 +181,7 @@ class Recorder:
             raise InputError(
                 f"Money is not conserved in month {self.bank.month} of scenario "
                 f"'{self.bank.scenario}': an agent changed a loan's balance by itself. Override "
-                "payment(), or call lend() or write_off() from on_month()."
+                "payment(), or call lend() or write_off()."
             )
         self._opening_balance = balance
 

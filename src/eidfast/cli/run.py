@@ -11,7 +11,6 @@ from eidfast.cli.options import (
     LoanOption,
     MapOption,
     ModelOption,
-    OriginationOption,
     RecorderOption,
     RunsOption,
     SeedOption,
@@ -41,7 +40,6 @@ def run(
         Path | None, typer.Option(metavar="FILE", help="Start from this book of real loans.")
     ] = None,
     columns: MapOption = None,
-    origination: OriginationOption = None,
     loan: LoanOption = None,
     bank: BankOption = None,
     recorder: RecorderOption = None,
@@ -60,12 +58,10 @@ def run(
     chosen = Study.load(study)
     if tape:
         chosen = chosen.replace(tape={"file": tape})
-    if (columns or origination) and "tape" not in chosen.to_dict():
-        raise InputError("--map and --origination describe a tape. Give one with --tape.")
+    if columns and "tape" not in chosen.to_dict():
+        raise InputError("--map names the columns of a tape. Give one with --tape.")
     if columns:
         chosen = chosen.replace({"tape.map": parse_map(columns)})
-    if origination:
-        chosen = chosen.replace({"tape.origination": origination})
     try:
         results = chosen.run(
             runs=runs,

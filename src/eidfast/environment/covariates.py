@@ -60,15 +60,13 @@ class Covariates:
 
     def _compute(self, name: str) -> Any:
         plan = self.conditions.plan
-        if name in _MOVING:
-            return _MOVING[name](self)
         if name in plan.spec.covariates:
             return self._derive(plan.spec.covariates[name])
         if name in plan.attributes:
             return self._pick(self._book.attributes[list(plan.attributes).index(name)])
         if name in self.conditions.economy:
             return self.conditions.macro(name, self.month)
-        return self.field(name)
+        return _MOVING[name](self) if name in _MOVING else self.field(name)
 
     def _derive(self, recipe: Covariate) -> Any:
         with np.errstate(all="ignore"):  # a model's output is checked, and names the loan

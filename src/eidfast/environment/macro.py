@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from eidfast.errors import InputError
 from eidfast.scenarios import limits
 from eidfast.scenarios.distributions import Floats
+from eidfast.scenarios.fields import opened
 from eidfast.scenarios.spec import ScenarioEconomy, Spec
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def read_tables(spec: Spec) -> MacroTables:
     from eidfast.data.months import month_label
 
     def read(economy: Any) -> "Macro":
-        return read_macro(economy.table, mapping=economy.map or None)
+        return read_macro(opened(economy.table), mapping=economy.map or None)
 
     base = None if spec.economy.table is None else read(spec.economy)
     own = {name: read(economy) for name, economy in economies.items()}

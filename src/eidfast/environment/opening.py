@@ -31,6 +31,8 @@ def tape_book(conditions: Conditions, chunk: int) -> Book:
 
     threshold = plan.spec.behaviour.default_threshold
     arrears, age = column("arrears"), column("age")
+    # Three instalments are late from day 61, but default comes only after day 90.
+    arrears = np.where(column("days_past_due", np.inf) <= 90, np.minimum(arrears, 2), arrears)
     # A default that the tape marks stands even where the arrears alone would not make one.
     in_default = (arrears >= threshold) | (column("in_default") & (arrears < tape.THRESHOLD))
     arrears = np.maximum(arrears, in_default)

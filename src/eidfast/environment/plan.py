@@ -18,6 +18,7 @@ from eidfast.environment.timeline import Course, Parameters, Timeline, lay_out
 from eidfast.errors import EidfastWarning, InputError, suggest
 from eidfast.scenarios import limits
 from eidfast.scenarios.distributions import Categorical
+from eidfast.scenarios.fields import opened
 from eidfast.scenarios.models import LOAN_COLUMNS
 from eidfast.scenarios.paths import scenario_paths
 from eidfast.scenarios.spec import RESERVED, Spec
@@ -82,7 +83,7 @@ class Plan:
     def covariate_names(self) -> list[str]:
         ltv = ["ltv"] if {"collateral", "original_ltv"} & self.attributes.keys() else []
         fixed = [*LOAN_COLUMNS, "month", *ltv, *self.attributes]
-        return [*fixed, *self.economy_names, *self.spec.covariates]
+        return list(dict.fromkeys([*fixed, *self.economy_names, *self.spec.covariates]))
 
     @cached_property
     def expected_loans(self) -> float:
@@ -145,8 +146,7 @@ def _read_tape(spec: Spec) -> "Tape | None":
         return None
     from eidfast.data import read_tape
 
-    extra = {} if spec.tape.origination is None else {"origination": spec.tape.origination}
-    return read_tape(spec.tape.file, mapping=spec.tape.map or None, **extra)
+    return read_tape(opened(spec.tape.file), mapping=spec.tape.map or None)
 
 
 def _attributes(

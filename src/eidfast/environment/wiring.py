@@ -39,6 +39,11 @@ def check(plan: "Plan", macro: MacroTables, on_tape: Sequence[str]) -> list[str]
     _check_economy(plan)
     _check_recipes(plan, on_tape)
     cautions = []
+    if "ltv" in plan.attributes and "ltv" in names_in(plan.spec):
+        cautions.append(
+            "'ltv' is an attribute here, so it stays fixed. Call it original_ltv to have ltv move "
+            "with the balance and the collateral index."
+        )
     for target, model in plan.spec.models.by_target().items():
         if target in plan.plugins:
             cautions.append(f"models.{target} is replaced by the model given from Python.")
@@ -56,7 +61,7 @@ def sources(plan: "Plan", name: str) -> set[str]:
     """The columns and variables that a covariate is made from."""
     if recipe := plan.spec.covariates.get(name):
         return sources(plan, recipe.of) | (sources(plan, recipe.per) if recipe.per else set())
-    if name == "ltv":
+    if name == "ltv" and name not in plan.attributes:
         value = "collateral" if "collateral" in plan.attributes else "original_ltv"
         return {"balance", value} | ({plan.spec.economy.collateral_index or value})
     return {name}

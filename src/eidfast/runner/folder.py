@@ -51,8 +51,6 @@ class Draft:
         self.path.mkdir()
 
     def publish(self, manifest: dict[str, Any]) -> None:
-        for leftover in self.path.rglob(".*"):
-            leftover.unlink()
         files = _files_in(self.path)
         ours = {*(self.previous or {}).get("files", ()), *([REPORT] if self.previous else [])}
         if theirs := [n for n in files if n not in ours and (self.folder / n).exists()]:
@@ -131,8 +129,9 @@ def _manifest_in(folder: Path) -> dict[str, Any] | None:
 
 
 def _files_in(folder: Path) -> list[str]:
-    files = (file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file())
-    return sorted(name for name in files if name != MANIFEST)
+    """But for the manifest, and the hidden files that only matter while work goes on."""
+    files = (file for file in folder.rglob("[!.]*") if file.is_file())
+    return sorted({file.relative_to(folder).as_posix() for file in files} - {MANIFEST})
 
 
 def _move_into_place(folder: Path) -> None:

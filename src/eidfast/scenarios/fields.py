@@ -42,11 +42,25 @@ def _fraction(value: float) -> float:
     return value
 
 
+class Held:
+    """A DataFrame that stands in for a file. Unlike a DataFrame, it can be compared with None."""
+
+    def __init__(self, frame: Any) -> None:
+        self.frame = frame.copy(deep=False)
+
+
+def opened(source: Any) -> Any:
+    """The path or the DataFrame that a `Source` holds."""
+    return source.frame if isinstance(source, Held) else source
+
+
 def _source(value: Any, info: ValidationInfo) -> Any:
     if isinstance(value, str | os.PathLike):
         folder = (info.context or {}).get("folder", Path())
         return (folder / Path(value).expanduser()).resolve()
-    if value is not None and not hasattr(value, "columns"):
+    if hasattr(value, "columns"):
+        return Held(value)
+    if value is not None and not isinstance(value, Held):
         refuse('needs the path of a file, such as "book.csv".')
     return value
 

@@ -13,6 +13,7 @@ import tomli_w
 from eidfast.data.decoding import decode
 from eidfast.errors import InputError
 from eidfast.scenarios.builtin import BUILT_IN, built_in_text
+from eidfast.scenarios.fields import opened
 from eidfast.scenarios.messages import validate
 from eidfast.scenarios.paths import Key, assumptions_by_month, replaced, scenario_paths, value_at
 from eidfast.scenarios.spec import Assumptions, Spec
@@ -51,19 +52,21 @@ def content_of(spec: Spec) -> dict[str, Any]:
     assumptions = {key: content[key] for key in Assumptions.model_fields if key in content}
     scenarios = {name: s.model_dump(exclude_defaults=True) for name, s in spec.scenarios.items()}
     rest = {key: value for key, value in content.items() if key != "scenarios"}
-    return size | assumptions | rest | {"scenarios": scenarios}
+    content = size | assumptions | rest | {"scenarios": scenarios}
+    for key, source in sources_of(spec).items():
+        content = replaced(content, key, source)
+    return content
 
 
 def sources_of(spec: Spec) -> dict[Key, Any]:
     """The data files, or DataFrames, that a study reads, by the key that names each."""
     sources: dict[Key, Any] = {
         ("tape", "file"): spec.tape.file if spec.tape else None,
-        ("tape", "origination"): spec.tape.origination if spec.tape else None,
         ("economy", "table"): spec.economy.table,
     }
     for name, scenario in spec.scenarios.items():
         sources["scenarios", name, "economy", "table"] = scenario.economy.table
-    return {key: source for key, source in sources.items() if source is not None}
+    return {key: opened(source) for key, source in sources.items() if source is not None}
 
 
 def to_toml(spec: Spec, locate: Callable[[Key, Any], str]) -> str:

@@ -71,11 +71,13 @@ def assumptions_by_month(spec: Spec, name: str, paths: Paths) -> list[Assumption
         except InputError as error:
             failures[month] = error
     if failures:
-        # The last month most often holds the number as the user wrote it.
-        first, last = min(failures), max(failures)
+        # Where the culprit is at its height, it holds the numbers as the user wrote them.
+        blamed = str(failures[min(failures)])
+        culprits = [path for key, path in paths.items() if dotted(key[:2]) in blamed]
+        worst = max(failures, key=lambda t: sum(abs(path[t] - path[0]) for path in culprits))
         raise InputError(
-            f"{failures[last]} (That is its value in month {last}; the stress is invalid "
-            f"from month {first}.)"
+            f"{failures[worst]} (That is its value in month {worst}; the stress is invalid "
+            f"from month {min(failures)}.)"
         )
     return by_month
 

@@ -16,7 +16,7 @@ FORMAT = 1
 
 RESERVED = {
     *LOAN_COLUMNS,
-    *("ltv", "factor", "volume", "scenario", "run", "loan_id", "month", "originated", "state"),
+    *("factor", "volume", "scenario", "run", "loan_id", "month", "originated", "state"),
 }
 
 
@@ -53,7 +53,6 @@ class Scenario(Section):
 
 class TapeSource(Section):
     file: Source
-    origination: Source = None
     map: dict[str, str] = Field(default_factory=dict)
 
 

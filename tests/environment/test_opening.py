@@ -1,0 +1,89 @@
+"""Starting from a tape."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from eidfast import Recorder, Study
+from tests.studies import plain, small
+
+TAPE = pd.DataFrame(
+    {
+        "loan_id": ["007", "A-1", "x"],
+        "balance": [1200.0, 5000.0, 800.0],
+        "rate": [0.0, 0.12, 0.06],
+        "remaining_term": [12, 50, 8],
+        "age": [3, 10, 0],
+        "arrears": [0, 4, 1],
+    }
+)
+
+
+class Workouts(Recorder):
+    def columns(self, loan):
+        return {"in_workout": loan.in_workout, "write_off_month": loan.write_off_month}
+
+
+@pytest.mark.parametrize("engine", ["agents", "compiled"])
+def test_the_tape_is_the_book_at_month_0(engine):
+    results = plain(production=None).run(tape=TAPE, ledger=True, engine=engine)
+    opening = results.ledger.query("month == 0")
+    assert list(opening.loan_id) == ["007", "A-1", "x"]
+    assert list(opening.age) == [3, 10, 0]
+    assert list(opening.state) == ["P", "D", "D"]
+    assert list(opening.in_default) == [False, True, False]
+    first = results.runs.iloc[0]
+    assert (first.month, first.open_loans, first.balance) == (0, 3, 7000)
+    assert (first.new_loans, first.defaults) == (0, 0)
+    assert list(results.ledger.query("loan_id == '007'").receipt[1:]) == [100] * 12
+
+
+@pytest.mark.parametrize("engine", ["agents", "compiled"])
+def test_default_comes_after_ninety_days_past_due(engine):
+    tape = TAPE.drop(columns="arrears").assign(days_past_due=[61, 90, 91])
+    opening = plain().run(tape=tape, ledger=True, engine=engine).ledger.query("month == 0")
+    assert list(opening.in_default) == [False, False, True]
+
+
+def test_new_lending_goes_on_from_month_1():
+    results = plain().run(tape=TAPE, ledger=True)
+    assert list(results.runs.new_loans) == [0] + [1] * 12
+    assert "new-10000000" in set(results.loans.loan_id)
+
+
+def test_a_loans_path_depends_on_its_id_and_not_on_the_other_rows():
+    tape = pd.concat([TAPE.assign(loan_id=TAPE.loan_id + str(n)) for n in range(50)])
+    whole, shuffled = (small().run(tape=t, ledger=True) for t in (tape, tape[::-1]))
+    pd.testing.assert_frame_equal(whole.runs, shuffled.runs, check_exact=True)
+    part = small().run(tape=tape[:70], ledger=True).ledger
+    same = whole.ledger[whole.ledger.loan_id.isin(part.loan_id)].reset_index(drop=True)
+    pd.testing.assert_frame_equal(part, same)
+
+
+def test_workouts_are_drawn_as_a_simulated_history_would_have_left_them():
+    changes = {
+        "behaviour.transitions.P": {"P": 0.6, "D": 0.37, "W": 0.03},
+        "behaviour.sojourn": {"dist": "poisson", "mean": 5},
+        "production.volume": 250,
+        "scenarios": {"only": {}},
+    }
+    study = small(changes, history=50, horizon=1)
+    true = study.run(recorder=Workouts).ledger.query("month == 0 and state == 'D' and age > 12")
+    tape = true[["loan_id", "balance", "arrears"]].assign(rate=0.1, remaining_term=200)
+    drawn = study.run(tape=tape, recorder=Workouts).ledger.query("month == 0")
+    for low, high in [(1, 1), (2, 2), (3, 4), (5, 99)]:
+        groups = [rows.in_workout[rows.arrears.between(low, high)] for rows in (true, drawn)]
+        table = [[group.sum(), (~group).sum()] for group in groups]
+        assert np.min(table) > 10
+        assert stats.fisher_exact(table).pvalue > 1e-3
+    waits = [rows.query("in_workout and in_default").write_off_month for rows in (true, drawn)]
+    assert stats.mannwhitneyu(*waits).pvalue > 1e-3
+
+
+@pytest.mark.filterwarnings("ignore::eidfast.errors.EidfastWarning")
+def test_the_lending_club_tape_runs_as_it_is(real_data):
+    tape = real_data / "lendingclub_2018q1_tape.csv"
+    opening = Study.load("paper").run(tape=tape, runs=1).runs.iloc[0]
+    assert opening.open_loans == 9_545
+    assert opening.balance == pytest.approx(144_589_166.10, abs=0.005)
