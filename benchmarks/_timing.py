@@ -49,7 +49,8 @@ def command(*arguments):
     script = (
         "import resource, subprocess, sys, time; started = time.perf_counter();"
         "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-        "print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        "peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss;"
+        "print(time.perf_counter() - started, peak)"
     )
     with tempfile.TemporaryDirectory() as out:
         run = [sys.executable, "-m", "eidfast", "run", *map(str, arguments), "--out", out]

@@ -139,7 +139,9 @@ def test_a_model_sees_last_months_loan_and_this_months_economy():
 def sample():
     random = np.random.default_rng(0)
     frame = pd.DataFrame({"x": random.normal(size=3000), "kind": random.choice(["a", "b"], 3000)})
-    utility = np.outer(frame.x, [0, 1, -1]) + [1.5, 0, -0.5] + random.gumbel(size=(3000, 3))
+    utility = (
+        np.outer(frame.x, [0, 1, -1]) + np.array([1.5, 0, -0.5]) + random.gumbel(size=(3000, 3))
+    )
     return frame.assign(code=utility.argmax(1), to=np.array(["P", "D", "S"])[utility.argmax(1)])
 
 
@@ -180,7 +182,7 @@ def test_fitted_binary_and_mean_models_give_what_they_predict(sample):
     by_hand = {
         "pay_delinquent": lambda loans: classifier.predict_proba(loans[["x"]])[:, 1],
         "pay_workout": lambda loans: special.expit(
-            logit.params @ [1, 0] + logit.params.x * loans.x
+            logit.params.Intercept + logit.params.x * loans.x
         ),
         "write_off": lambda loans: 0.3 + 0.01 * loans.x,
     }

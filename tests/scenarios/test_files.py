@@ -16,12 +16,24 @@ STRESS = "behaviour.pay_workout = 0.15"
 @pytest.mark.parametrize(
     ("old", "new", "told"),
     [
-        ("P = 0.987, D = 0.010, S = 0.002, W = 0.001", "P = 0.5, D = 0.49999", ["behaviour.transitions.P", "sums to 0.99999"]),
-        ("pay_workout = 0.20", "pay_workuot = 0.20", ["behaviour.pay_workuot", "mean 'pay_workout'"]),
+        (
+            "P = 0.987, D = 0.010, S = 0.002, W = 0.001",
+            "P = 0.5, D = 0.49999",
+            ["behaviour.transitions.P", "sums to 0.99999"],
+        ),
+        (
+            "pay_workout = 0.20",
+            "pay_workuot = 0.20",
+            ["behaviour.pay_workuot", "mean 'pay_workout'"],
+        ),
         ("mean = 500", "mena = 500", ["production.volume.mena", "mean 'mean'"]),
         ("[production]", "[prodution]", ["prodution", "mean 'production'"]),
         ('"negative_binomial"', '"negbinomial"', ["sojourn.dist", "mean 'negative_binomial'"]),
-        ("pay_delinquent = 0.40", "pay_delinquent = 40", ["behaviour.pay_delinquent", "0.4 for 40%"]),
+        (
+            "pay_delinquent = 0.40",
+            "pay_delinquent = 40",
+            ["behaviour.pay_delinquent", "0.4 for 40%"],
+        ),
         ("pay_delinquent = 0.40", 'pay_delinquent = "40%"', ["pay_delinquent", "is text"]),
         ("pay_delinquent = 0.40", "pay_delinquent = true", ["pay_delinquent", "needs a number"]),
         ("pay_delinquent = 0.40", "pay_delinquent = 0,40", ["not valid TOML", "pay_delinquent"]),
@@ -38,19 +50,39 @@ STRESS = "behaviour.pay_workout = 0.15"
         ("runs = 50", "runs = 1_000_000_000", ["runs", "limit is 100,000"]),
         ("runs = 50", "runs = 100_000", ["runs", "limit is 20,000,000"]),
         ("mean = 500", "mean = 1e12", ["production.volume", "limit is 9,999,999"]),
-        (STRESS, "behaviour.pay_workout = 15", ["scenarios.stress.behaviour.pay_workout", "0.15 for"]),
-        (STRESS, "behaviour.pay_workout = nan", ["scenarios.stress.behaviour.pay_workout", "finite"]),
-        (STRESS, "behaviour.pay_workuot = 0.1", ["stress.behaviour.pay_workuot", "mean 'pay_workout'"]),
+        (
+            STRESS,
+            "behaviour.pay_workout = 15",
+            ["scenarios.stress.behaviour.pay_workout", "0.15 for"],
+        ),
+        (
+            STRESS,
+            "behaviour.pay_workout = nan",
+            ["scenarios.stress.behaviour.pay_workout", "finite"],
+        ),
+        (
+            STRESS,
+            "behaviour.pay_workuot = 0.1",
+            ["stress.behaviour.pay_workuot", "mean 'pay_workout'"],
+        ),
         (STRESS, "behavior.pay_workout = 0.1", ["scenarios.stress.behavior", "mean 'behaviour'"]),
         (STRESS, 'behaviour.cure = "catch_up"', ["stress.behaviour.cure", "only numbers"]),
         (STRESS, "production.volume.upper = 600", ["volume.upper", "give it a baseline value"]),
         (STRESS, "production.term = 120", ["stress.production.term", "Stress its keys"]),
         ("P = 0.97466, ", "", ["scenarios.stress.behaviour.transitions.P", "sums to 1.01234"]),
-        (STRESS, 'production.term.lower = { shape = "peak", to = 400, at = 9 }', ["stress.production.term", "above upper", "invalid from month"]),
-        (STRESS, 'behaviour.pay_workout = { shape = "step", to = 0, at = 99 }', ["pay_workout", "end by the horizon"]),
+        (
+            STRESS,
+            'production.term.lower = { shape = "peak", to = 400, at = 9 }',
+            ["stress.production.term", "above upper", "invalid from month"],
+        ),
+        (
+            STRESS,
+            'behaviour.pay_workout = { shape = "step", to = 0, at = 99 }',
+            ["pay_workout", "end by the horizon"],
+        ),
         (STRESS, 'behaviour.pay_workout = { shape = "peek", to = 0 }', ["shape", "mean 'peak'"]),
     ],
-)  # fmt: skip
+)
 def test_a_bad_study_is_refused_with_the_key_and_the_remedy(old, new, told, cli, tmp_path):
     assert old in PAPER
     (tmp_path / "bad.toml").write_text(PAPER.replace(old, new, 1))
