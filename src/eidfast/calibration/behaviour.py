@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from eidfast.calibration.covariates import EVENTS_PER_SLOPE, Family, built_in_terms
+from eidfast.calibration.covariates import EVENTS_PER_SLOPE, HALVES, Family, built_in_terms
 from eidfast.calibration.history import Flags, History
 from eidfast.calibration.payments import Payments
 from eidfast.calibration.likelihood import SOJOURN, Effect, Likelihood, tally
@@ -97,6 +97,7 @@ def _search(
     paper = problem.fit(_intercepts(hidden))
     paper = problem.fit(paper.values | imposed) if imposed else paper
     paper = problem.select(paper, {e: price for e, price in prices.items() if not _fades(e)})
+    paper = problem.fit(paper.values | dict.fromkeys(_other_halves(paper, offered), 0.0))
 
     problem = _problem(plain, sight, named)
     kept = {e: value for e, value in paper.values.items() if e.term and e.equation == FROM_PAYING}
@@ -113,6 +114,13 @@ def _search(
     if any(map(_fades, fading.values)) and merit(fading, plain) > merit(paper, hidden):
         return fading, plain
     return paper, hidden
+
+
+def _other_halves(fitted: Fitted, offered: Sequence[Effect]) -> list[Effect]:
+    """If settling early depends on the balance left, both parts of that balance enter."""
+    halves = [e for e in offered if e.equation == FROM_PAYING and e.term and e.term.name in HALVES]
+    missing = [effect for effect in halves if effect not in fitted.values]
+    return missing if len(missing) < len(halves) else []
 
 
 def _fades(effect: Effect) -> bool:

@@ -55,6 +55,8 @@ class Family(Enum):
     }
 
 
+HALVES = ("log_share_of_schedule", "log_remaining_term")
+"""They add up to the log of the instalments left."""
 _BUILT_IN_NAMES = {*RATIOS, *(name for family in Family for name in family.value)}
 _LEDGER_KEYS = ("scenario", "run")
 

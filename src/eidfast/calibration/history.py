@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from eidfast.data import Panel, follows_on
 from eidfast.environment.rules import TOLERANCE
-from eidfast.environment.states import DELINQUENT, PAYING, WRITTEN_OFF
+from eidfast.environment.states import DELINQUENT, WRITTEN_OFF
 from eidfast.scenarios.distributions import Floats
 
 Flags = NDArray[np.bool_]
 Rows = NDArray[np.signedinteger[Any]]
 
 _USUAL_THRESHOLD = 3
+_MOSTLY = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,38 +113,58 @@ class History:
         return np.asarray(self["month"] - since[np.cumsum(starts, dtype=np.int32) - 1] + 1)
 
     @cached_property
-    def shortfall(self) -> NDArray[np.float32]:
-        """The most instalments that the loan has been behind so far in this spell; 0 outside one.
+    def deepest_arrears(self) -> NDArray[np.int32]:
+        """The most so far in this spell; 0 outside one. In the model, arrears never fall."""
+        late, starts = self._spells
+        lift = np.cumsum(starts) * (int(self["arrears"].max()) + 1)
+        deepest = np.zeros(len(self.state), np.int32)
+        deepest[late] = np.maximum.accumulate(self["arrears"][late] + lift) - lift
+        return deepest
 
-        Real borrowers make up part of their arrears, and the model's cannot. Counting only new
-        highs nets such payments off, and leaves the month of default where it was.
+    @cached_property
+    def unpaid(self) -> NDArray[np.float32]:
+        """The share of the instalment that each row in D leaves unpaid, as the model would have it.
+
+        Real borrowers make up part of their arrears, and the model's cannot. Where they do, a month
+        is missed only if it takes the arrears deeper than before. That nets such payments off, and
+        leaves each default in its month.
         """
-        late = np.flatnonzero(self.state == DELINQUENT)
-        starts = self.origin[late] != DELINQUENT
-        behind = self["arrears"][late].astype(float)
-        if "receipt" in self and "instalment" in self:
-            with np.errstate(all="ignore"):
-                short = np.nan_to_num(
-                    1 - self["receipt"][late] / self["instalment"][late], posinf=0, neginf=0
-                )
-            short = np.where(starts & (self.origin[late] != PAYING), behind, short)
-            total = np.cumsum(short)
-            total -= (total - short)[latest(starts)]
-            behind = np.clip(total, behind - 1 + TOLERANCE + 1e-4, behind + TOLERANCE - 1e-4)
+        late, _ = self._spells
+        missed: Any = self.deepest_arrears[late] > self.deepest_arrears[late - 1]
+        unpaid = np.zeros(len(self.state), np.float32)
+        if "receipt" not in self or "instalment" not in self:
+            unpaid[late] = missed
+            return unpaid
+        with np.errstate(all="ignore"):
+            short = np.clip(1 - self["receipt"][late] / self["instalment"][late], 0, 1)
+        short = np.where(np.isnan(short), missed, short)
+        agree = np.ceil(self._totals(short) - TOLERANCE) == self["arrears"][late]
+        as_modelled = agree.sum() >= _MOSTLY * len(agree)
+        unpaid[late] = short if as_modelled else missed * np.maximum(short, 2 * TOLERANCE)
+        return unpaid
+
+    @cached_property
+    def shortfall(self) -> NDArray[np.float32]:
+        """The instalments left `unpaid` so far in this spell; 0 outside one."""
+        late, _ = self._spells
         shortfall = np.zeros(len(self.state), np.float32)
-        shortfall[late] = _running_maximum(behind, starts)
+        shortfall[late] = self._totals(self.unpaid[late].astype(float))
         return shortfall
 
-    def unpaid(self, moves: Rows) -> Floats:
-        """The share of the instalment that each move into D leaves unpaid."""
-        return np.clip(self.shortfall[moves].astype(float) - self.shortfall[moves - 1], 0, 1)
+    @cached_property
+    def _spells(self) -> tuple[Rows, Flags]:
+        """The rows in D, and which of them start a spell."""
+        late = np.flatnonzero(self.state == DELINQUENT)
+        return late, self.origin[late] != DELINQUENT
+
+    def _totals(self, unpaid: Floats) -> Floats:
+        """Running sums over each spell. One whose start is not seen begins at its arrears."""
+        late, starts = self._spells
+        unpaid = np.where(self.origin[late] < 0, self["arrears"][late], unpaid)
+        totals = np.cumsum(unpaid)
+        return np.asarray(totals - (totals - unpaid)[latest(starts)])
 
 
 def latest(flags: Flags) -> Rows:
     """For each place, the latest flagged place up to it."""
     return np.maximum.accumulate(np.arange(len(flags), dtype=np.int32) * flags)
-
-
-def _running_maximum(values: Floats, starts: Flags) -> Floats:
-    lift = np.cumsum(starts) * np.ceil(values.max(initial=0) + 1)
-    return np.asarray(np.maximum.accumulate(values + lift) - lift)

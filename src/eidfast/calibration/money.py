@@ -71,7 +71,7 @@ def _implied_rate(history: History, balance: Floats, receipt: Floats) -> Floats:
 
 def _accrues(history: History, balance: Floats, rate: Floats) -> bool:
     missed = history.moves(PAYING, DELINQUENT)
-    missed = missed[(history.unpaid(missed) > 0.9) & (rate[missed] > 0)]
+    missed = missed[(history.unpaid[missed] > 0.9) & (rate[missed] > 0)]
     growth = 12 * (balance[missed] / balance[missed - 1] - 1) / rate[missed]
     return _median(growth, otherwise=1.0) > 0.5
 

@@ -45,8 +45,10 @@ def _chance_to_close(room: Any, overpayment: dict[str, Any] | None) -> Floats:
     chance = np.zeros(len(room))
     if overpayment:
         size = overpayment["size"]
-        sizes = size["values"] if isinstance(size, dict) else [size]
-        chance = overpayment["probability"] * (1 - np.searchsorted(sizes, room) / len(sizes))
+        sizes, shares = (
+            (size["values"], size["weights"]) if isinstance(size, dict) else ([size], [1])
+        )
+        chance = overpayment["probability"] * ((np.array(sizes) >= room[:, None]) @ shares)
     return np.where(room <= SLACK, 1.0, chance)
 
 
@@ -69,7 +71,7 @@ def _partial_payments(history: History) -> Findings:
     if "receipt" not in history or "instalment" not in history:
         return stand_in(key, None, "The panel has no receipts and instalments. None are made.")
     late = np.flatnonzero((history.origin >= 0) & (history.state == DELINQUENT))
-    paid = 1 - history.unpaid(late)
+    paid = 1 - history.unpaid[late].astype(float)
     short = paid[paid < 1 - SLACK]
     return _occasional(key, short[short > SLACK], len(short))
 
@@ -100,7 +102,7 @@ def _net_share(history: History, money: Money, paying: Rows, extra: Any) -> floa
     """Of the money overpaid, the share that the model needs in order to match the panel's cash."""
     beyond = extra[paying] * money.instalment[paying]
     late = np.flatnonzero((history.origin >= 0) & (history.state == DELINQUENT))
-    made_up = money.receipt[late] - money.instalment[late] * (1 - history.unpaid(late))
+    made_up = money.receipt[late] - money.instalment[late] * (1 - history.unpaid[late])
     net = beyond.sum() + np.nansum(made_up)
     return max(float(net / beyond[extra[paying] > SLACK].sum()), 0.0)
 

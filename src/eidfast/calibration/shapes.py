@@ -8,7 +8,7 @@ from eidfast.calibration.estimates import rounded
 from eidfast.scenarios.distributions import Floats
 
 _FEW = 12
-_SLICES = 20
+_EDGES = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99, 0.995, 0.998, 1)
 
 
 def matching(values: Floats, mean: float | None = None) -> Any:
@@ -30,9 +30,12 @@ def matching(values: Floats, mean: float | None = None) -> Any:
 
 
 def sliced(values: Floats) -> Any:
-    """The mean of each twentieth of the values, which keeps both their mean and a long tail."""
-    ranked = np.sort(values)
-    edges = np.linspace(0, len(ranked), min(_SLICES, len(ranked)) + 1)
+    """The means of slices that narrow toward the top, and so keep a long tail."""
+    ranked, edges = np.sort(values), np.array(_EDGES) * len(values)
     totals = np.interp(edges, np.arange(len(ranked) + 1), np.append(0, np.cumsum(ranked)))
     means = [float(f"{mean:.4g}") for mean in np.diff(totals) / np.diff(edges)]
-    return means[0] if means[0] == means[-1] else {"dist": "empirical", "values": means}
+    distinct, which = np.unique(means, return_inverse=True)
+    if len(distinct) == 1:
+        return means[0]
+    shares = np.bincount(which, np.diff(_EDGES)).round(3)
+    return {"dist": "categorical", "values": distinct.tolist(), "weights": shares.tolist()}

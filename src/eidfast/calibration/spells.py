@@ -173,7 +173,7 @@ def _certain(history: History, origin: NDArray[np.int8], spells: _Spells) -> dic
 
 def _paid(history: History, moves: Rows) -> NDArray[np.int8]:
     late = history.state[moves] == DELINQUENT
-    return np.asarray(late & (history.unpaid(moves) <= SLACK), np.int8)
+    return np.asarray(late & (history.unpaid[moves] <= SLACK), np.int8)
 
 
 def _doubtful(history: History, spells: _Spells) -> tuple[list[Possible], Waits, Rows, Flags]:

@@ -10,7 +10,6 @@ import pandas as pd
 from eidfast.calibration.estimates import rounded
 from eidfast.calibration.history import History, Rows
 from eidfast.calibration.money import Money
-from eidfast.environment.rules import TOLERANCE
 from eidfast.scenarios.distributions import Floats
 
 _SAMPLE = 200_000
@@ -57,7 +56,7 @@ def _remaining_term(sight: Sight, rows: Rows) -> Any:
 _OF_THE_LOAN: dict[str, Callable[[Sight, Rows], Any]] = {
     "age": lambda sight, rows: sight.history.age[rows] + 1,
     "remaining_term": _remaining_term,
-    "arrears": lambda sight, rows: np.ceil(sight.history.shortfall[rows] - TOLERANCE),
+    "arrears": lambda sight, rows: sight.history.deepest_arrears[rows],
     "months_in_state": lambda sight, rows: sight.history.months_in_state[rows],
     "past_defaults": lambda sight, rows: sight.history.past_defaults[rows],
     "balance": lambda sight, rows: sight.money.balance[rows],
