@@ -127,14 +127,18 @@ def test_a_first_scenario_with_stresses_of_its_own_is_the_starting_point():
     assert contributions(results).to_dict() == {"production.volume": -10}
 
 
-@pytest.mark.parametrize("view", ["foresight", "baseline"])
-def test_provisions_are_split_as_scenarios_of_one_parameter_each_would_have_it(view):
+@pytest.mark.filterwarnings("ignore:.*too few")
+@pytest.mark.parametrize(
+    ("metric", "view"), [("impairment_charge", "foresight"), ("capital_ratio", "baseline")]
+)
+def test_the_accounts_are_split_as_scenarios_of_one_parameter_each_would_have_it(metric, view):
     two = {key: STRESSES[key] for key in ("behaviour.write_off", "behaviour.transitions.P")}
     alone = {f"scenarios.only {place}.{key}": two[key] for place, key in enumerate(two)}
-    results = stressing(two, alone | {"provisions.view": view}).explain("provisions")
-    none, a, b, both = results.runs.query("month == 6")["provisions"]
+    study = stressing(two, alone, provisions={"view": view, "months": [2, 4, 5, 6]}, capital={})
+    results = study.explain(metric, month=5)
+    none, a, b, both = results.runs.query("month == 5")[metric]
     expected = (a - none + both - b) / 2, (b - none + both - a) / 2
-    assert list(contributions(results)[list(two)]) == pytest.approx(expected, abs=1e-6)
+    assert list(contributions(results)[list(two)]) == pytest.approx(expected)
 
 
 def test_runs_that_lack_the_metric_are_left_out_with_a_warning():

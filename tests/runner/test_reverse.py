@@ -97,7 +97,7 @@ def test_a_value_that_is_no_finite_number_is_refused(value):
         small().reverse(reaches=value)
 
 
-@pytest.mark.filterwarnings("ignore:.*runs")
+@pytest.mark.filterwarnings("ignore:.*too few")
 def test_the_capital_ratio_of_a_scenario_written_beyond_the_stress_is_found_there():
     def study(write_off):
         base = {"behaviour.transitions.P": {"P": 0.98, "W": 0.02}, "production.volume": 200}

@@ -1,7 +1,8 @@
 """One metric in one month, under scenarios that a search makes up."""
 
+import gc
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import astuple, dataclass, replace
 from numbers import Integral
@@ -74,23 +75,38 @@ class Trials:
         """The metric as [run, course]. Raises InputError if a course is invalid."""
         study, metric = self.job.plan, self.question.metric
         spec, place = study.spec, self.question.month - study.spec.first_month
-        # Most metrics need neither an observer nor the first scenario, which an observer looks to.
-        observed = metric not in _from_tally(spec, Tally.blank(spec))
         plan = study.with_scenarios(courses)
-        plan = replace(
-            plan,
-            timelines=(study.timelines[0], *plan.timelines) if observed else plan.timelines,
-            chunks=max(plan.chunks, math.ceil(plan.expected_loans / CHUNK)),
+        plan = replace(plan, chunks=max(plan.chunks, math.ceil(plan.expected_loans / CHUNK)))
+        if metric in _from_tally(spec, Tally.blank(spec)):
+            return self._each_run(
+                replace(self.job, plan=plan, observer=None),
+                runs,
+                lambda outcome: [_from_tally(spec, t)[metric][place] for t in outcome.tallies],
+            )
+        # The accounts of every scenario open with those of the first.
+        timelines = (study.timelines[0], *plan.timelines)
+        plan = replace(plan, spec=_reporting_only(spec, self.question), timelines=timelines)
+        gc.collect()  # the last trial's valuations are large, and refer to themselves
+        return self._each_run(
+            replace(self.job, plan=plan, observer=observer_for(plan)),
+            runs,
+            lambda outcome: list(run_metrics(plan, outcome)[metric][1:, place]),
         )
 
-        def read(outcome: Outcome) -> list[float]:
-            if observed:
-                return list(run_metrics(plan, outcome)[metric][1:, place])
-            return [_from_tally(spec, tally)[metric][place] for tally in outcome.tallies]
-
-        job = replace(self.job, plan=plan, observer=observer_for(plan) if observed else None)
+    def _each_run(
+        self, job: Job, runs: range | None, read: Callable[[Outcome], list[float]]
+    ) -> Floats:
         with closing(outcomes(job, self.workers, runs=runs)) as each:
             return np.array([read(outcome) for outcome in each])
+
+
+def _reporting_only(spec: Spec, question: Question) -> Spec:
+    """Valuing the book is dear, so leave out the reporting months that the metric does not need."""
+    rules = spec.provisioning
+    assert rules is not None
+    so_far = [month for month in rules.reporting_months(spec.horizon) if month <= question.month]
+    needed = so_far[-2:] if question.metric == "impairment_charge" else so_far[-1:]
+    return spec.model_copy(update={"provisions": rules.model_copy(update={"months": (*needed,)})})
 
 
 def _from_tally(spec: Spec, tally: Tally) -> dict[str, Floats]:
