@@ -2,7 +2,7 @@
 
 import pytest
 
-from eidfast import Study
+from eidfast import EidfastWarning, Study
 from tests.report.cases import MARKUP, with_markup
 
 # What plotly has put on the screen for each plot: the size of its largest mark, and its texts.
@@ -10,7 +10,8 @@ DRAWN = """() => [...document.querySelectorAll("figure")].map((figure) => ({
     name: figure.dataset.name,
     size: Math.max(0, ...[...figure.querySelectorAll(".js-line, .point, .hm image")].map(
         (mark) => { const box = mark.getBoundingClientRect(); return box.width + box.height; })),
-    overhang: figure.querySelector(".main-svg").getBoundingClientRect().width - figure.clientWidth,
+    overhang: figure.querySelector(".main-svg").getBoundingClientRect().width
+        - figure.getBoundingClientRect().width,
     text: [...figure.querySelectorAll("svg text")].map((text) => text.textContent).join("|"),
 }))"""
 
@@ -30,9 +31,10 @@ def assert_sound(seen):
 
 @pytest.fixture(scope="module")
 def paper(tmp_path_factory):
-    """The report's size does not depend on the number of runs."""
+    """With every section but those of `explain` and `reverse`. Runs add nothing to its size."""
     folder = tmp_path_factory.mktemp("paper")
-    Study.load("paper").run(runs=2, out=folder)
+    with pytest.warns(EidfastWarning, match="too few"):
+        Study.load("paper").replace(capital={}).run(runs=2, out=folder)
     return folder / "report.html"
 
 

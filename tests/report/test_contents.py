@@ -11,6 +11,8 @@ from tests.report.cases import AWKWARD, MARKUP, hump, with_markup, worse
 from tests.report.reading import Report, report_of
 from tests.studies import cohort, plain, plain_studies, rich_studies, small
 
+RISKY = {"behaviour.transitions.P": {"P": 0.99, "W": 0.01}}
+
 
 def doomed(**changes):
     """Ten loans of 100,000 at 1% a month default in month 3, and are written off at once."""
@@ -53,7 +55,9 @@ def test_a_stress_that_passes_is_reported_at_its_peak(tmp_path):
     assert (
         f"In month {top.month} the 12-month default rate peaks at {top['mean']:.2%}" in report.text
     )
+    assert report.row(f"12-month default rate in month {top.month}")[1] == f"{top['mean']:.2%}"
     assert "15% in month 14" in report.text
+    assert "Monthly chances assumed in month 14" in report.text
 
 
 def test_the_worst_of_many_scenarios_leads_and_all_are_in_the_table(tmp_path):
@@ -121,3 +125,58 @@ def test_users_text_makes_no_element(tmp_path):
 @pytest.mark.filterwarnings("ignore::eidfast.EidfastWarning")
 def test_any_study_has_a_report(tmp_path_factory, study):
     assert_no_gibberish(report_of(study.replace(runs=2), tmp_path_factory.mktemp("any")))
+
+
+def test_the_opening_says_how_far_the_economy_moves(tmp_path):
+    peak = {"economy": {"values": {"jobless": {"shape": "peak", "to": 9.5, "at": 3}}}}
+    changes = {"economy.values.jobless": 4, "models.write_off.jobless": 0.1}
+    report = report_of(plain(changes, scenarios={"calm": {}, "slump": peak}), tmp_path)
+    assert "The scenario “slump” takes jobless from 4 to 9.5." in report.text
+
+
+def test_sections_that_were_not_asked_for_are_absent(tmp_path):
+    text = report_of(small(), tmp_path).text
+    assert not re.search("Provisions|Capital|Causes|Breaking point", text)
+
+
+@pytest.mark.filterwarnings("ignore:.*too few")
+def test_provisions_are_given_at_their_reporting_months(tmp_path):
+    rules = {"provisions": {"months": [3]}, "capital": {"opening": 0, "funding_rate": 0.5}}
+    report = report_of(doomed().replace(rules, runs=2), tmp_path)
+    # At month 0 the write-offs of month 3 are foreseen, and discount to 0.6 and 0.4 of the balance.
+    assert "Provisions are highest in month 0, at 600,000, against 400,000." in report.text
+    assert report.row("weighted")[-2:] == ["500,000", "50.00%"]
+    assert report.row("Provisions in month 3") == ["0", "0", "0"]
+    assert report.figures["provisions"]["data"][-1]["x"] == [0, 3]
+    assert_no_gibberish(report)
+
+
+@pytest.mark.filterwarnings("ignore:.*too few")
+def test_a_bank_that_opens_below_its_minimum_is_in_breach_in_every_run(tmp_path):
+    report = report_of(plain(RISKY, capital={"opening_ratio": 0.05}, runs=2), tmp_path)
+    assert "falls below the minimum of 8.00% in 2 of 2 runs" in report.text
+    assert report.figures["capital_ratio"]["data"][-1]["y"][0] == 0.05
+    assert report.figures["capital_ratio"]["layout"]["shapes"][-1]["y0"] == 0.08
+
+
+def test_an_explanation_names_its_largest_cause(tmp_path):
+    doomed().explain("cumulative_written_off").save(tmp_path)
+    report = Report(tmp_path / "report.html")
+    assert "The largest cause is “Write-off rate”, with +206,060." in report.text
+    assert report.figures["explanation"]["data"][0]["x"] == [206_060]
+
+
+@pytest.mark.parametrize(
+    ("reaches", "phrase"),
+    [
+        (515_150.5, "It takes 0.50 times “bad”"),  # 1,030,301 × 0.5
+        (100, "is already at or past 100"),
+        (5e6, "No valid severity of “bad”"),
+    ],
+)
+def test_each_outcome_of_a_reverse_test_is_put_in_words(reaches, phrase, tmp_path):
+    doomed().reverse("cumulative_written_off", reaches=reaches).save(tmp_path)
+    report = Report(tmp_path / "report.html")
+    assert phrase in report.text
+    assert "reverse" in report.figures
+    assert_no_gibberish(report)

@@ -53,6 +53,12 @@ def test_a_plot_draws_the_mean_and_the_bands_of_the_runs(results):
         np.testing.assert_allclose(trace.y, [*low, *high[::-1], np.nan])
 
 
+def test_expected_values_are_drawn_through_the_bands(results):
+    table = results.tables["expected"].query("metric == 'default_rate_12m'")
+    drawn = [trace.y for trace in results.plot("default_rate_12m").data if trace.name == "Expected"]
+    np.testing.assert_array_equal(np.concatenate(drawn), table["value"])
+
+
 def test_every_figure_of_the_report_comes_from_python(results, folder):
     shown = Report(folder / "report.html").figures
     assert {"states", "flows", "roll_rates", "vintage_defaults", "rate_distribution"} <= set(shown)

@@ -11,14 +11,6 @@ from eidfast.report.findings import Findings
 from eidfast.report.page import Block, Paragraph, Table
 from eidfast.report.wording import counted, estimate, quoted
 
-_ROWS = (
-    "default_rate_12m",
-    "loss_rate",
-    "cumulative_written_off",
-    "balance",
-    "provisions",
-    "capital_ratio",
-)
 _MOST_COLUMNS = 4
 
 
@@ -28,6 +20,8 @@ def answer(findings: Findings) -> Iterator[Block]:
         yield Paragraph(text, lead=True)
         return
     yield Paragraph(" ".join(_what_happened(findings)), lead=True)
+    if accounts := " ".join(provisions.in_words(findings)):
+        yield Paragraph(accounts, lead=True)
     yield from (Paragraph(text, lead=True) for text in causes.in_words(findings))
     yield Paragraph(" ".join(_what_was_assumed(findings)))
     yield _table(findings)
@@ -53,7 +47,6 @@ def _what_happened(findings: Findings) -> Iterator[str]:
         yield f"The loss rate on that month's defaults is {loss}."
     total = findings.side_by_side("cumulative_written_off", end)
     yield f"Write-offs over the {counted(end, 'month')} come to {total}{_extra_loss(findings)}."
-    yield from provisions.in_words(findings)
 
 
 def _extra_loss(findings: Findings) -> str:
@@ -93,24 +86,36 @@ def _what_was_assumed(findings: Findings) -> Iterator[str]:
 
 
 def _table(findings: Findings) -> Table:
-    names, end = findings.scenarios, findings.spec.horizon
-    metrics = [name for name in _ROWS if name in findings.bands]
-    labels = [METRICS[name].label for name in metrics]
-    cells = [[estimate(METRICS[m], findings.at(m, name, end)) for name in names] for m in metrics]
-    runs = findings.manifest["runs"]
+    names, runs = findings.scenarios, findings.manifest["runs"]
+    rows = []
+    for label, metric, month in _measures(findings):
+        cells = [estimate(METRICS[metric], findings.at(metric, name, month)) for name in names]
+        if len(names) == 2:
+            change = _difference(findings, metric, names[1], month)
+            cells.append(estimate(METRICS[metric], change, change=True))
+        rows.append([label, *cells])
     caption = f"Means of {runs:,} runs, ± their 95% confidence interval." if runs > 1 else ""
     caption = f"{caption or 'A single run.'} Amounts are in the book's currency."
-    title = f"At {findings.calendar.name(end)}"
+    title = f"At {findings.calendar.name(findings.spec.horizon)}"
     if len(names) > _MOST_COLUMNS:
-        return Table(title, ["Scenario", *labels], list(zip(names, *cells, strict=True)), caption)
+        header, *turned = zip(["Scenario", *names], *rows, strict=True)
+        return Table(title, header, turned, caption)
     if len(names) == 2:
         names = [*names, "Change"]
-        for metric, row in zip(metrics, cells, strict=True):
-            change = _difference(findings, metric, names[1], end)
-            row.append(estimate(METRICS[metric], change, change=True))
         caption += " The change is taken run by run; pp is percentage points."
-    rows = [[label, *row] for label, row in zip(labels, cells, strict=True)]
     return Table(title, ["Measure", *names], rows, caption)
+
+
+def _measures(findings: Findings) -> Iterator[tuple[str, str, int]]:
+    """The table's rows: a label, a metric and its month."""
+    end, peak = findings.spec.horizon, _peak(findings, findings.compared[-1])
+    shown = [("default_rate_12m", month) for month in sorted({peak, end})]
+    shown += [(metric, end) for metric in ("loss_rate", "cumulative_written_off", "balance")]
+    if rules := findings.spec.provisioning:
+        last = rules.reporting_months(end)[-1]
+        shown += [("provisions", last), *[("capital_ratio", last)] * bool(findings.spec.capital)]
+    for metric, month in shown:
+        yield METRICS[metric].label + f" in month {month}" * (month < end), metric, month
 
 
 def _difference(findings: Findings, metric: str, scenario: str, month: int) -> pd.Series:

@@ -63,13 +63,15 @@ def _losses(findings: Findings) -> Iterator[Block]:
 
 def _provisions(findings: Findings) -> Iterator[Block]:
     if "provisions" in findings.tables:
+        yield Paragraph(provisions.basis(findings))
         yield from provisions.stage_tables(findings)
         yield from _metrics(findings, "provisions", "coverage", "stage_2_share", "stage_3_share")
-        yield from _metrics(findings, "impairment_charge")
+        yield replace(metric_figure(findings, "impairment_charge"), wide=True)
 
 
 def _capital(findings: Findings) -> Iterator[Block]:
     if "capital" in findings.tables:
+        yield Paragraph(provisions.capital_basis(findings))
         yield from _metrics(findings, "capital_ratio", "risk_weighted_assets")
         yield from provisions.capital_tables(findings)
 

@@ -29,10 +29,10 @@ _BUCKET_STATES = {"current": "P", "settled": "S", "written off": "W"}
 
 
 def chances_figure(findings: Findings) -> Figure:
-    end = findings.spec.horizon
+    month = _most_stressed(findings)
     chances = {}
     for name in findings.compared:
-        graph = state_graph(findings.assumptions[name][end].behaviour)
+        graph = state_graph(findings.assumptions[name][month].behaviour)
         chances[name] = {(a, b): chance for a, b, chance in graph.edges(data="probability")}
     caption = (
         "A draw of “written off” begins a workout: the loan stays delinquent until its sojourn "
@@ -41,21 +41,28 @@ def chances_figure(findings: Findings) -> Figure:
     moved = {*findings.spec.models.by_target(), *findings.manifest["plug_ins"]}
     if findings.spec.economy.factor or moved & {"transitions.P", "transitions.D", "loan"}:
         caption += " The study's models move these chances by loan and month."
-    title = f"Monthly chances assumed in month {end}"
+    title = f"Monthly chances assumed in month {month}"
     return _diagram(findings, "states", title, chances, lambda p: f"{100 * p:.4g}%", caption)
 
 
 def flows_figure(findings: Findings) -> Figure:
-    end, rolls = findings.spec.horizon, findings.tables["roll_rates"]
+    month, rolls = _most_stressed(findings), findings.tables["roll_rates"]
     flows: dict[str, dict[Move, float]] = {name: {} for name in findings.compared}
-    last = rolls[(rolls["month"] == end) & (rolls["loans"] > 0)]
+    last = rolls[(rolls["month"] == month) & (rolls["loans"] > 0)]
     for name, *buckets, loans in last[["scenario", "from", "to", "loans"]].to_numpy():
         if name in flows:
             start, to = (_BUCKET_STATES.get(bucket, "D") for bucket in buckets)
             flows[name][start, to] = flows[name].get((start, to), 0) + loans
-    title = f"Loans on each path in month {end}"
+    title = f"Loans on each path in month {month}"
     caption = "Simulated, as means over the runs."
     return _diagram(findings, "flows", title, flows, _loans, caption)
+
+
+def _most_stressed(findings: Findings) -> int:
+    """The last month in which the worst scenario's matrix is furthest from where it began."""
+    paths = findings.paths[findings.compared[-1]]
+    moves = [abs(path - path[0]) for key, path in paths.items() if key[1] == "transitions"]
+    return findings.spec.horizon - (int(np.sum(moves, axis=0)[::-1].argmax()) if moves else 0)
 
 
 def _loans(count: float) -> str:

@@ -34,20 +34,7 @@ def band_figure(
     Either band may be absent. `actual` and each of `expected` are indexed by month, and `level`
     is a labelled horizontal rule. A long history is cut from the view, and not from the data.
     """
-    first = next(iter(bands.values()))
-    fills: list[Plotly] = []
-    lines: list[Plotly] = []
-    pairs = [("p05", "p95", 0.13)] * (len(bands) <= MOST_WITH_PERCENTILES)
-    pairs = [pair for pair in (*pairs, ("ci_low", "ci_high", 0.3)) if pair[0] in first]
-    for place, (label, frame) in enumerate(bands.items()):
-        months, mean = frame["month"].to_numpy(), frame["mean"].to_numpy(float)
-        own = slice(_shared_length(mean, first["mean"].to_numpy(float)) if place else 0, None)
-        for low, high, opacity in pairs:
-            edges = frame[low].to_numpy(float)[own], frame[high].to_numpy(float)[own]
-            fills.append(band(calendar.places(months[own]), *edges, place, opacity))
-        sparse = len(months) > 1 and np.diff(months).max() > 1
-        # The first is drawn last, so that the history which all share is in its colour.
-        lines.insert(0, _line(label, calendar.places(months), mean, place, marked=sparse))
+    fills, lines = _fills(bands, calendar), _means(bands, calendar)
     beneath = [
         _overlay("Expected", series, calendar, shown=not place) | _EXPECTED
         for place, series in enumerate((expected or {}).values())
@@ -55,24 +42,21 @@ def band_figure(
     above = [] if actual is None else [_overlay("Actual", actual, calendar, shown=True) | _ACTUAL]
     lines = [*beneath, *lines, *above]
 
-    months = np.concatenate([first["month"], [] if actual is None else actual.index])
-    start, end = (int(months.min()), int(months.max())) if len(months) else (0, 1)
-    start = max(start, -max(end, _LEAST_HISTORY_SHOWN))
-    labels = [*bands, *(trace["name"] for trace in (*beneath[:1], *above))]
-    layout = theme.layout(calendar.axis(start, end), y.to_layout(), labels)
+    months = [*next(iter(bands.values()))["month"], *(() if actual is None else actual.index)]
+    end = int(max(months, default=1))
+    start = max(int(min(months, default=0)), -max(end, _LEAST_HISTORY_SHOWN))
+    across = calendar.axis(start, end) | {"range": calendar.places((start, end))}
+    layout = theme.layout(across, y.to_layout(), [*bands, *(trace["name"] for trace in above)])
     layout |= calendar.forecast_marks(start, end)
-    data = [*fills, *lines]
-    layout["xaxis"]["range"] = calendar.places((start, end))
     view = set(calendar.places(range(start, end + 1)))
-    centres, edges = _in_view(lines, view), _in_view(fills, view)
-    if len(centres):
+    if len(centres := _in_view(lines, view)):
         centres = np.append(centres, [0.0] * y.from_zero + ([level[1]] if level else []))
-        layout["yaxis"]["range"] = _range(centres, edges)
+        layout["yaxis"]["range"] = _range(centres, _in_view(fills, view))
     else:
         _say_empty(layout)
     if level:
         add_level(layout, *level)
-    return Figure(name, title, data, layout, caption)
+    return Figure(name, title, [*fills, *lines], layout, caption)
 
 
 def line_figure(
@@ -161,6 +145,32 @@ _ACTUAL: Plotly = {
     "line": {"color": theme.INK, "width": 1},
     "marker": {"color": theme.INK, "size": 5},
 }
+
+
+def _means(bands: Mapping[str, pd.DataFrame], calendar: Calendar) -> list[Plotly]:
+    """The first is drawn last, so that the history which all share is in its colour."""
+    lines = []
+    for place, (label, frame) in enumerate(bands.items()):
+        months, mean = frame["month"].to_numpy(), frame["mean"].to_numpy(float)
+        sparse = bool((np.diff(months) > 1).any())
+        lines.append(_line(label, calendar.places(months), mean, place, marked=sparse))
+    return lines[::-1]
+
+
+def _fills(bands: Mapping[str, pd.DataFrame], calendar: Calendar) -> list[Plotly]:
+    """Each series' bands, from where it parts from the first."""
+    first, fills = next(iter(bands.values())), []
+    pairs = [("p05", "p95", 0.13)] * (len(bands) <= MOST_WITH_PERCENTILES)
+    pairs = [pair for pair in (*pairs, ("ci_low", "ci_high", 0.3)) if pair[0] in first]
+    for place, frame in enumerate(bands.values()):
+        shared = _shared_length(frame["mean"].to_numpy(float), first["mean"].to_numpy(float))
+        own = frame.iloc[shared if place else 0 :]
+        x = calendar.places(own["month"])
+        for low, high, opacity in pairs:
+            fills.append(
+                band(x, own[low].to_numpy(float), own[high].to_numpy(float), place, opacity)
+            )
+    return fills
 
 
 def _line(label: str, x: Any, y: Floats, place: int, *, marked: bool) -> Plotly:

@@ -8,10 +8,15 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from eidfast.analysis.metrics import METRICS
+from eidfast.environment.macro import read_tables
+from eidfast.environment.wiring import names_in
 from eidfast.report.theme import Calendar
+from eidfast.runner.inputs import STUDY
+from eidfast.scenarios import files
 from eidfast.scenarios.paths import Paths, assumptions_by_month, scenario_paths
 from eidfast.scenarios.spec import Assumptions, Spec
 
@@ -77,6 +82,32 @@ class Findings:
     def assumptions(self) -> dict[str, list[Assumptions]]:
         """Each scenario's, for months 0…horizon."""
         return {n: assumptions_by_month(self.spec, n, paths) for n, paths in self.paths.items()}
+
+    @cached_property
+    def economy(self) -> dict[str, dict[str, pd.Series]]:
+        """Each variable that the study reads, by scenario and month. A plug-in might read any."""
+        spec = self.spec
+        months = pd.RangeIndex(spec.first_month, spec.horizon + 1, name="month")
+        paths: dict[str, dict[str, Any]] = {}
+        if any(key[0] != "tape" for key in files.sources_of(spec)):
+            # From the results' own copy, since the user's file may have changed.
+            stored = read_tables(files.load(self.home() / STUDY))
+            for scenario, variables in stored.by_scenario.items():
+                for name, seen in variables.items():
+                    path = np.interp(months, seen.months, seen.values)
+                    paths.setdefault(name, {})[scenario] = path
+        for name in spec.economy.values:
+            paths[name] = {
+                scenario: [assumed[max(month, 0)].economy.values[name] for month in months]
+                for scenario, assumed in self.assumptions.items()
+            }
+        floating = spec.economy.floating
+        read = names_in(spec) | {spec.economy.collateral_index, floating and floating.index}
+        return {
+            name: {scenario: pd.Series(path, months) for scenario, path in paths[name].items()}
+            for name in sorted(paths, key=lambda name: name not in read)
+            if name in read or self.manifest["plug_ins"]
+        }
 
     def figure_name(self, kind: str, scenario: str) -> str:
         """Of figures drawn once a scenario, the most adverse has the plain name."""

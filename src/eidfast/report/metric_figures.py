@@ -45,11 +45,13 @@ _MEANINGS = {
     "defaulted_share": ("Share of open loans", ""),
     "provisions": ("Amount", "Expected credit loss under IFRS 9."),
     "coverage": ("Provisions over balance", ""),
+    "stage_2_share": ("Share of balance", ""),
+    "stage_3_share": ("Share of balance", ""),
     "impairment_charge": (
         "Amount a period",
         "Write-offs plus the rise in provisions, since the reporting month before.",
     ),
-    "capital_ratio": ("Capital over risk-weighted assets", ""),
+    "capital_ratio": ("Of risk-weighted assets", ""),
 }
 _UNITS = {"fraction": "Per cent", "money": "Amount", "loans": "Loans", "months": "Months"}
 _FROM_MONTH_ZERO = {"cumulative_written_off"}
@@ -67,7 +69,7 @@ def metric_figure(findings: Findings, name: str) -> Figure:
         bands = {scenario: rows[rows["month"] >= 0] for scenario, rows in bands.items()}
     if name in _REPORTED:
         bands = {scenario: rows[rows["mean"].notna()] for scenario, rows in bands.items()}
-    capital = findings.tables["capital"] if name == "capital_ratio" else None
+    capital = findings.spec.capital if name == "capital_ratio" else None
     return band_figure(
         name,
         metric.label,
@@ -76,7 +78,7 @@ def metric_figure(findings: Findings, name: str) -> Figure:
         calendar=findings.calendar,
         caption=caption,
         expected=findings.expected.get(name),
-        level=None if capital is None else ("Minimum", capital["minimum"].iloc[0]),
+        level=None if capital is None else ("Minimum", capital.minimum),
     )
 
 

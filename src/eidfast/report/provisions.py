@@ -3,18 +3,22 @@
 from collections.abc import Iterator
 
 from eidfast.analysis.metrics import METRICS
+from eidfast.analysis.tail import runs_needed
 from eidfast.report.findings import Findings
 from eidfast.report.page import Table
-from eidfast.report.wording import counted
+from eidfast.report.wording import counted, listed, quoted
+from eidfast.scenarios.accounting import WEIGHTED
 
+_MOST_ROWS = 20
 _money, _share = METRICS["balance"].format, METRICS["loss_rate"].format
 
 
 def in_words(findings: Findings) -> Iterator[str]:
     if "provisions" in findings.tables:
-        month = int(findings.tables["provisions"]["month"].max())
-        if amounts := findings.side_by_side("provisions", month):
-            yield f"Provisions in month {month} are {amounts}."
+        rows = findings.bands["provisions"][findings.compared[-1]]
+        month = int(rows["month"].iloc[rows["mean"].argmax()])
+        amounts = findings.side_by_side("provisions", month)
+        yield f"Provisions are highest in month {month}, at {amounts}."
     if "capital" in findings.tables:
         table = findings.tables["capital"]
         rows = table[table["scenario"] == findings.compared[-1]].dropna(subset="capital_ratio")
@@ -29,23 +33,49 @@ def in_words(findings: Findings) -> Iterator[str]:
             )
 
 
+def basis(findings: Findings) -> str:
+    """The choices that the provisions rest on."""
+    rules, names = findings.spec.provisioning, findings.scenarios
+    assert rules is not None
+    weights = (f"{w:.0%} {quoted(n)}" for n, w in zip(names, rules.weights_of(names), strict=True))
+    view = {
+        "foresight": "Each scenario is foreseen in full, so it is provided for from month 0.",
+        "baseline": f"In every scenario the bank expects {quoted(names[0])} to follow.",
+    }
+    text = (
+        f"A loan is in stage 2 once it is {counted(rules.stage_2_arrears, 'payment')} behind, "
+        f"or its PD is {rules.stage_2_pd_ratio:g} times what was expected at origination."
+    )
+    if len(names) == 1:
+        return text
+    return f"{text} {view[rules.view]} The {WEIGHTED} figures take {listed(weights)}."
+
+
+def capital_basis(findings: Findings) -> str:
+    rules = findings.spec.capital
+    assert rules is not None
+    return (
+        f"Risk weights are Basel's internal-ratings weights for the class "
+        f"{quoted(rules.asset_class.replace('_', ' '))}. Capital gains the interest earned, and "
+        f"loses the impairment charge and funding at {_share(rules.funding_rate)} a year."
+    )
+
+
 def stage_tables(findings: Findings) -> Iterator[Table]:
     table = findings.tables["provisions"]
-    table = table[table["month"].isin([table["month"].min(), table["month"].max()])]
+    if table["month"].nunique() * table["scenario"].nunique() > _MOST_ROWS:
+        table = table[table["month"].isin([0, table["month"].max()])]
     rows = []
-    for (month, scenario), stages in table.sort_values("month", kind="stable").groupby(
-        ["month", "scenario"], sort=False
-    ):
+    for (scenario, month), stages in table.groupby(["scenario", "month"], sort=False):
         by_stage = stages.set_index("stage")
         cells = [_money(by_stage.at[stage, "ecl"]) for stage in ("1", "2", "3", "all")]
-        rows.append([str(month), scenario, *cells, _share(by_stage.at["all", "coverage"])])
+        rows.append([scenario, str(month), *cells, _share(by_stage.at["all", "coverage"])])
     yield Table(
         "Provisions by stage",
-        ["Month", "Scenario", "Stage 1", "Stage 2", "Stage 3", "All", "Coverage"],
+        ["Scenario", "Month", "Stage 1", "Stage 2", "Stage 3", "All", "Coverage"],
         rows,
         "Stage 1 holds 12 months of expected loss. Stage 2, whose risk has risen, and stage 3, in "
         "default, hold a lifetime's. Coverage is provisions over balance.",
-        labels=2,
     )
 
 
@@ -57,7 +87,7 @@ def capital_tables(findings: Findings) -> Iterator[Table]:
             str(row["month"]),
             *map(_money, (row["capital"], row["risk_weighted_assets"])),
             *map(_share, (row["capital_ratio"], row["ratio_p05"])),
-            f"{row['breached_by_share']:.0%}",
+            f"{100 * row['breached_by_share']:.3g}%",
         ]
         for row in table.to_dict("records")
     ]
@@ -72,7 +102,7 @@ def capital_tables(findings: Findings) -> Iterator[Table]:
 
 def tail_tables(findings: Findings) -> Iterator[Table]:
     table = findings.tables.get("tail")
-    if table is None or table.empty:
+    if table is None or findings.manifest["runs"] == 1:
         return
     table = table[table["month"] == table["month"].max()]
 
@@ -90,10 +120,15 @@ def tail_tables(findings: Findings) -> Iterator[Table]:
         ]
         for row in table.to_dict("records")
     ]
-    few = " * There are too few runs to see this far into the tail."
+    caption = "Across runs, ± one standard error."
+    if not findings.spec.economy.factor:
+        caption += " With no systematic factor, runs differ only by each loan's own luck."
+    if not table["enough_runs"].all():
+        level = table["confidence"].max()
+        caption += f" * Too few runs to trust: {100 * level:g}% needs {runs_needed(level):,}."
     yield Table(
         f"The tail of write-offs to month {table['month'].max()}",
         ["Scenario", "Confidence", "Mean", "Value at risk", "Expected shortfall"],
         rows,
-        "Across runs, ± one standard error." + few * (not table["enough_runs"].all()),
+        caption,
     )

@@ -42,8 +42,8 @@ def in_words(findings: Findings, scenario: str) -> str:
         "lowers": [name for name, move in moves.items() if move < -1e-9 * abs(before[name])],
     }
     clauses = [f"{verb} {listed(names)}" for verb, names in verbs.items() if names]
-    if findings.spec.scenarios[scenario].economy.table is not None:
-        clauses.append("follows its own path of the economy")
+    if shocks := list(_shocks(findings, scenario)):
+        clauses.append(f"takes {listed(shocks, most=4)}")
     if not clauses and len(turns) > 1:
         clauses.append("changes the parameters listed under Assumptions")
     return ", and ".join(clauses)
@@ -102,7 +102,14 @@ def _drivers(month: Assumptions) -> Iterator[tuple[str, float]]:
         yield "loan sizes", quantiles.mean(production.principal)
         yield "lending rates", quantiles.mean(production.rate)
         yield "loan terms", quantiles.mean(production.term, whole=True)
-    yield from ((f"‘{name}’", value) for name, value in month.economy.values.items())
+
+
+def _shocks(findings: Findings, scenario: str) -> Iterator[str]:
+    """How far the economy goes, in the variables that set the scenario apart from the first."""
+    for name, paths in findings.economy.items():
+        path = paths[scenario].loc[0:].to_numpy()
+        if not paths[scenario].equals(paths[findings.scenarios[0]]) and (turn := _turn(path)):
+            yield f"{name} from {path[0]:,.5g} to {path[turn]:,.5g}"
 
 
 def _turn(path: Floats) -> int:

@@ -98,8 +98,8 @@ class Calendar(NamedTuple):
         axis |= {"ticks": "outside", "tickcolor": GRID, "zeroline": False}
         if not self.dated:
             return axis | {"tick0": 0, "dtick": step}
-        ticks = {"dtick": f"M{step}", "tickformat": "%Y" if step >= 12 else "%b<br>%Y"}
-        return axis | ticks | {"type": "date", "tick0": "2000-01-01", "hoverformat": "%b %Y"}
+        ticks = {"dtick": f"M{step}", "tick0": f"{self.place(0)}-01", "tickformat": "%b<br>%Y"}
+        return axis | ticks | {"type": "date", "hoverformat": "%b %Y"}
 
     def forecast_marks(self, first: int, last: int, label_at: float = 1) -> Plotly:
         """A rule at month 0, and shading from there on. `first` and `last` are in view."""

@@ -26,7 +26,12 @@ _LIFETIME_CURVES = (
         "Lifetime probability of default",
         "Of the loans open and not in default at month 0, the share expected to have defaulted.",
     ),
-    ("marginal_pd", "marginal_pd", "First defaults, month by month", "Of the same loans."),
+    (
+        "marginal_pd",
+        "marginal_pd",
+        "First defaults, month by month",
+        "Of the same loans. Past the horizon, each scenario keeps its last values.",
+    ),
 )
 _SEGMENT_METRICS = ("open_loans", "balance", "default_rate_12m", "cumulative_written_off")
 _PAIRS = {"pd_lgd": "PD with LGD", "pd_ead": "PD with EAD", "lgd_ead": "LGD with EAD"}
@@ -142,7 +147,8 @@ def risk_parameter_tables(findings: Findings) -> Iterator[Table]:
 
 def _vintage_name(findings: Findings, vintage: str) -> str:
     if findings.calendar.dated and (months := re.findall(r"-?\d+", vintage)):
-        return " to ".join(str(findings.calendar.place(int(month))) for month in months)
+        span = " to ".join(str(findings.calendar.place(int(month))) for month in months)
+        return re.sub(r"(\d+)-01 to \1-12", r"\1", span)
     return vintage.removeprefix("months ").replace("-", "−")
 
 
