@@ -15,6 +15,12 @@ from eidfast.scenarios.distributions import Floats
 
 BLOCK = 4096
 """Loans whose chains are in memory at once."""
+NEGLIGIBLE = 1e-7
+"""A loan is followed until less than this share of it is left."""
+DUST = 1e-4
+"""A debt of this share of an instalment counts as none. It exceeds the rounding in a variance."""
+CURABLE, DOOMED = -2, -1
+"""A standing is the arrears of a loan outside default, or one of these."""
 SHORTFALL = 3
 """A fourth row of `Chain.curable`: E[instalments unpaid]."""
 

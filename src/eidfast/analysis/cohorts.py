@@ -28,7 +28,7 @@ def lending(conditions: Conditions, months: range) -> tuple[Book, Floats]:
     parts = [_cohort(conditions, month) for month in months] if spec.production else []
     born, principal, term, rate, weights = np.concatenate([np.zeros((5, 0)), *parts], axis=1)
     shift = conditions.parameters["rate_shift"][born.astype(int) - spec.first_month]
-    monthly = np.maximum(rate + shift, 1e-12) / 12
+    monthly = np.maximum(rate + shift, 0) / 12
     book = new_book(
         len(born),
         0,
@@ -38,9 +38,15 @@ def lending(conditions: Conditions, months: range) -> tuple[Book, Floats]:
         term=term,
         base_rate=rate,
         monthly_rate=monthly,
-        instalment=principal * monthly / -np.expm1(-term * np.log1p(monthly)),
+        instalment=principal * annuities(monthly, term),
     )
     return book, weights
+
+
+def annuities(monthly_rates: Floats, months: Floats) -> Floats:
+    """`rules.annuity` over arrays."""
+    rates = np.maximum(monthly_rates, 1e-100)
+    return np.asarray(rates / -np.expm1(-months * np.log1p(rates)))
 
 
 def stand_ins(production: Production, months_seen: int) -> int:

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from eidfast.analysis import pooled, run_down
-from eidfast.analysis.forward import NEGLIGIBLE
+from eidfast.analysis.chain import NEGLIGIBLE
 from eidfast.analysis.metrics import ratio
 from eidfast.analysis.outlook import Foresight, covariates_read
 from eidfast.environment.plan import Plan

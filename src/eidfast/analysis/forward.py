@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from eidfast.analysis.chain import SHORTFALL, Chain
+from eidfast.analysis.chain import CURABLE, DOOMED, DUST, NEGLIGIBLE, Chain
+from eidfast.analysis.defaults import begin_defaults, move_defaults
 from eidfast.analysis.moments import (
     NOTHING,
     Moments,
@@ -15,19 +16,10 @@ from eidfast.analysis.moments import (
     write,
 )
 from eidfast.analysis.outlook import Outlook
-from eidfast.analysis.sojourns import DUE, OVERDUE
 from eidfast.environment import rules
 from eidfast.environment.states import DELINQUENT, PAYING, WRITTEN_OFF
-from eidfast.jit import kernel, shared
-from eidfast.jit.intrinsics import add_in_any_order
+from eidfast.jit import add_in_any_order, kernel, shared
 from eidfast.scenarios.distributions import Floats
-
-NEGLIGIBLE = 1e-7
-"""A loan is followed until less than this share of it is left."""
-CURABLE, DOOMED = -2, -1
-"""A standing is the arrears of a loan outside default, or one of these."""
-
-_DUST = 1e-4  # of an instalment; it must exceed the rounding error in a standard deviation
 
 
 @kernel
@@ -58,7 +50,7 @@ def census(chain: Chain, outlook: Outlook, month: int, found: Floats) -> None:
 
 @shared
 def _count(cells: Floats, start: int, end: int, loan: Any, found: Floats) -> None:
-    floor, dust = loan.floor, _DUST * loan.instalment
+    floor, dust = loan.floor, DUST * loan.instalment
     shares = balances = 0.0
     for cell in range(end - start):
         share, balance = still_open(read(cells, start + cell), floor, dust)
@@ -82,7 +74,7 @@ def _month(chain: Chain, i: int, outlook: Outlook) -> None:
 
     cured = NOTHING
     if chain.curable.shape[2]:
-        cured = _move_defaults(chain.curable[i], chain.doomed[i], loan, now, chances, outlook, t)
+        cured = move_defaults(chain, i, chances, outlook, t)
     cured = plus(cured, _move_arrears(chain.late[i], chain.sliding[i], loan, chances, outlook, t))
     _move_paying(chain.late[i], chain.sliding[i], cured, loan, chances[0], outlook, t)
     _review_defaults(chain, i, now, chances, outlook)
@@ -101,108 +93,6 @@ def _reset_rate(loan: Any, now: Any) -> None:
 
 
 @shared
-def _at(chances: Any, standing: int) -> Any:
-    return chances[standing if len(chances) > 1 else 0]
-
-
-@shared
-def _move_defaults(
-    curable: Floats, doomed: Floats, loan: Any, now: Any, chances: Any, outlook: Outlook, t: int
-) -> Moments:
-    """Age the defaults by a month, and return those that cure, before their instalment."""
-    own, worst = _at(chances, CURABLE), _at(chances, DOOMED)
-    row, ending = own.from_delinquent, outlook.endings[worst.ending]
-    growth, instalment = 1 + loan.monthly_rate, loan.instalment
-    _age(curable, growth)
-    _age(doomed, growth)
-    _write_off(doomed, 0, 1.0, ending[DUE : DUE + 2], loan, now, worst)
-    _write_off(curable, 0, row[WRITTEN_OFF], ending[OVERDUE : OVERDUE + 2], loan, now, worst)
-
-    due, overdue, entering = ending[DUE], ending[OVERDUE], row[WRITTEN_OFF]
-    for moment in range(3):
-        old, new = doomed[moment], curable[moment]
-        for cell in range(len(old)):
-            old[cell] = old[cell] * (1 - due[cell]) + entering * new[cell] * (1 - overdue[cell])
-    everyone = (_total(curable[0]), _total(curable[1]), _total(curable[2]))
-    cured = _cure(everyone, _total(curable[SHORTFALL]), instalment, now.catch_up)
-
-    mean, square = _payment(worst.pay_workout, outlook.misses[t])
-    _pay(doomed, 1.0, mean * instalment, square * instalment**2)
-    mean, square = _payment(own.pay_delinquent, outlook.misses[t])
-    shortfalls, shares, staying = curable[SHORTFALL], curable[0], row[DELINQUENT]
-    for cell in range(len(shares)):
-        shortfalls[cell] = staying * (shortfalls[cell] + (1 - mean) * shares[cell])
-    _pay(curable, staying, mean * instalment, square * instalment**2)
-    loan.live += staying * everyone[0] + _total(doomed[0])
-    return times(cured, row[PAYING])
-
-
-@shared
-def _age(cells: Floats, growth: float) -> None:
-    """Move each cell along the clock, and add the month's interest. Cell 0 keeps the oldest."""
-    for moment in range(len(cells)):
-        row = cells[moment]
-        factor = growth if moment == 1 else growth * growth if moment == 2 else 1.0
-        row[1] += row[0]
-        for cell in range(len(row) - 1):
-            row[cell] = factor * row[cell + 1]
-        row[-1] = 0
-
-
-@shared
-def _total(row: Floats) -> float:
-    total = 0.0
-    for cell in range(len(row)):
-        total = add_in_any_order(total, row[cell])
-    return total
-
-
-@shared
-def _pay(cells: Floats, staying: float, mean: float, mean_square: float) -> None:
-    for cell in range(cells.shape[1]):
-        write(cells, cell, times(paid(read(cells, cell), mean, mean_square), staying))
-
-
-@shared
-def _payment(chance: float, misses: Floats) -> tuple[float, float]:
-    """The mean and mean square of a delinquent loan's payment, in instalments."""
-    mean = square = chance
-    for levels in range(len(misses) - 1):
-        size = 1 - levels / (len(misses) - 1)
-        mean += (1 - chance) * misses[levels] * size
-        square += (1 - chance) * misses[levels] * size * size
-    return mean, square
-
-
-@shared
-def _cure(moments: Moments, shortfall: float, instalment: float, catch_up: bool) -> Moments:
-    """Catching up undoes the missed payments, and with them the spread of the balance."""
-    if not catch_up:
-        return moments
-    balance = moments[1] - shortfall * instalment
-    return moments[0], balance, balance * balance / (moments[0] + 1e-300)
-
-
-@shared
-def _write_off(
-    cells: Floats, start: int, chance: float, ending: Floats, loan: Any, now: Any, own: Any
-) -> None:
-    """Book the write-offs of the cells from `start` on. `ending` is their chance and its loss."""
-    floor, dust = loan.floor, _DUST * loan.instalment
-    count = owed = lost = 0.0
-    for cell in range(start, cells.shape[1]):
-        share, balance = still_open(read(cells, cell), floor, dust)
-        count = add_in_any_order(count, share * ending[0, cell])
-        owed = add_in_any_order(owed, balance * ending[0, cell])
-        lost = add_in_any_order(lost, balance * ending[1, cell])
-    if owed > 0:
-        rate = rules.move_mean(lost / owed, now.mean_write_off_rate, own.mean_write_off_rate)
-        loan.write_offs += chance * count
-        loan.written_off += chance * owed * rate
-        loan.loss += chance * owed * rate * loan.discount
-
-
-@shared
 def _move_arrears(
     late: Floats, sliding: Floats, loan: Any, chances: Any, outlook: Outlook, t: int
 ) -> Moments:
@@ -211,7 +101,7 @@ def _move_arrears(
     parts = len(misses) - 1
     # A shortfall never falls, so going from the top down moves no loan twice.
     for level in range(late.shape[1] - 1 - parts, -1, -1):
-        own = _at(chances, min(max(outlook.arrears[level], 1), len(chances) + CURABLE - 1))
+        own = chances[min(max(outlook.arrears[level], 1), len(chances) - 1)]
         working_out = accrued(read(sliding, level), growth)
         write(sliding, level, NOTHING)
         if level and late[0, level]:
@@ -257,7 +147,7 @@ def _move_paying(
         loan.floor -= loan.instalment * overpayments[node, 0] * (overpayments[node, 1] > 0)
     amount = outlook.advances[t] * loan.principal
     if amount:
-        loan.advances += amount * still_open(steady, loan.floor, _DUST * loan.instalment)[0]
+        loan.advances += amount * still_open(steady, loan.floor, DUST * loan.instalment)[0]
         steady = paid(steady, -amount, amount * amount)
         loan.instalment += amount * rules.annuity(loan.monthly_rate, loan.maturity - loan.month)
     write(late, 0, plus(read(late, 0), plus(steady, cured)))
@@ -278,7 +168,7 @@ def _pay_in_full(moments: Moments, instalment: float, overpayments: Floats) -> M
 @shared
 def _review_defaults(chain: Chain, i: int, now: Any, chances: Any, outlook: Outlook) -> None:
     loan, late, sliding = chain.loans[i], chain.late[i], chain.sliding[i]
-    dust, parts = _DUST * loan.instalment, outlook.misses.shape[1] - 1
+    dust, parts = DUST * loan.instalment, outlook.misses.shape[1] - 1
     curable, doomed, shortfall = NOTHING, NOTHING, 0.0
     for level in range(late.shape[1]):
         arrears = outlook.arrears[level]
@@ -298,13 +188,5 @@ def _review_defaults(chain: Chain, i: int, now: Any, chances: Any, outlook: Outl
         still_open(curable, loan.floor, dust)[0] + still_open(doomed, loan.floor, dust)[0]
     )
 
-    newest = chain.curable.shape[2] - 1
-    if newest >= 0:
-        own = _at(chances, DOOMED)
-        ending = outlook.endings[own.ending]
-        write(chain.curable[i], newest, curable)
-        chain.curable[i, SHORTFALL, newest] = shortfall
-        write(chain.doomed[i], newest, doomed)
-        _write_off(chain.doomed[i], newest, 1.0, ending[OVERDUE : OVERDUE + 2], loan, now, own)
-        write(chain.doomed[i], newest, times(doomed, 1 - ending[OVERDUE, newest]))
-        loan.live += curable[0] + chain.doomed[i, 0, newest]
+    if chain.curable.shape[2]:
+        begin_defaults(chain, i, curable, shortfall, doomed, now, chances[DOOMED], outlook)

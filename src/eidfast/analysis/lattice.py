@@ -14,11 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from eidfast.analysis.cohorts import annuities
 from eidfast.analysis.outlook import Outlook
 from eidfast.environment.book import Book, new_book
 from eidfast.environment.rules import annuity
 from eidfast.jit import kernel, shared
 from eidfast.scenarios.distributions import Floats
+from eidfast.scenarios.limits import MAX_TERM
 
 _SPARE = 40
 """Months to spare for each unit of pace above 1."""
@@ -26,16 +28,22 @@ _FIGURES = 4
 
 
 class Axis(NamedTuple):
+    """Each array has a row for paying loans and one for delinquent loans. The latter owe most of
+    their loss to the present episode, and so need fewer nodes."""
+
     nodes: Floats
-    step: float
-    """Every node is a multiple of it."""
-    cells: NDArray[np.int64]
-    """The node at or below each multiple of the step."""
+    steps: float
+    """In one unit. Every node lies on a step."""
+    places: Floats
+    """Of each step: the number of the node before it, plus how far it lies toward the next."""
 
     @classmethod
-    def of(cls, step: float, multiples: list[int]) -> "Axis":
-        cells = np.searchsorted(multiples[:-1], np.arange(multiples[-1] + 1), side="right") - 1
-        return cls(step * np.array(multiples), step, cells.clip(0))
+    def of(cls, steps: float, paying: list[int], delinquent: list[int] | None = None) -> "Axis":
+        rows = (paying, delinquent or paying)
+        nodes = [np.pad(row, (0, len(paying) - len(row)), "edge") / steps for row in rows]
+        places = [np.interp(range(paying[-1] + 2), row, range(len(row))) for row in rows]
+        # The last node belongs to the cell before it.
+        return cls(np.array(nodes), steps, np.array([p.clip(0, p[-1] - 1e-9) for p in places]))
 
 
 class Axes(NamedTuple):
@@ -46,20 +54,25 @@ class Axes(NamedTuple):
     rate: Axis
 
 
+_SHORT = [*range(1, 9), 10, 12, 13, 15, 17, 20, 24, 28, 32, 36, 42, 48]
+_LONG = [360, 420, 480, 600, 800, MAX_TERM]
 _AXES = Axes(
     Axis.of(1.0, [0, 1, 2, 4, 6, 9, 12, 16, 20, 24, 30, 36, 48, 72, 120, 240, 600]),
     Axis.of(
         1.0,
-        [
-            *(*range(1, 9), 10, 12, 13, 15, 17, 20, 24, 28, 32, *range(36, 72, 6)),
-            *(*range(72, 120, 12), *range(120, 240, 20), *range(240, 480, 30), 480, 600, 800, 1200),
-        ],
+        [*_SHORT, 54, *range(60, 120, 12), *range(120, 360, 24), *_LONG],
+        [*_SHORT, 60, 80, 110, 160, 240, *_LONG],
     ),
-    Axis.of(1 / _SPARE, [0, 2, 4, 6, 8, 11, 14, 20, 26, 32, 40, 41, 43, 48]),
-    Axis.of(0.025 / 12, [*range(12), 12, 14, 16, 20, 24, 32, 40, 60, 80]),
+    Axis.of(float(_SPARE), [0, 2, 4, 6, 8, 11, 14, 20, 26, 40, 41, 43, 48]),
+    Axis.of(
+        12 / 0.025, [*range(12), 12, 14, 16, 20, 24, 32, 40, 80], [*range(0, 16, 2), 16, 24, 40, 80]
+    ),
 )
-_SHAPE = tuple(len(axis.nodes) for axis in _AXES[1:])
-_AGES = len(_AXES.in_default.nodes)
+_SHAPE = tuple(axis.nodes.shape[1] for axis in _AXES[1:])
+_AGES = _AXES.in_default.nodes.shape[1]
+_PAYING = 2 * _AGES
+"""The kinds of loan are: curable defaults by age; those in a workout; and, from this one on, each
+level of shortfall outside and then in a workout."""
 
 
 class Lattice:
@@ -69,7 +82,7 @@ class Lattice:
     def __init__(self, month: int, outlook: Outlook, value: Callable[[Book], Floats]) -> None:
         """`value` gives [loan, figure] for loans with a balance of 1."""
         self._month, self._outlook, self._value = month, outlook, value
-        self._shape = (2 * _AGES + 2 * len(outlook.arrears), *_SHAPE)
+        self._shape = (_PAYING + 2 * len(outlook.arrears), *_SHAPE)
         nodes = math.prod(self._shape)
         self._values = np.zeros((nodes, _FIGURES))  # pages that are never touched take no memory
         self._known, self._ready = np.zeros((2, nodes), bool)
@@ -91,7 +104,7 @@ class Lattice:
             tuple(np.transpose(list(itertools.product((0, 1), repeat=3)))), _SHAPE
         )
         plane = math.prod(_SHAPE)
-        older = cells[cells < 2 * _AGES * plane] + plane
+        older = cells[cells < _PAYING * plane] + plane
         nodes = np.unique(np.concatenate([cells, older])[:, None] + corners)
         nodes = nodes[~self._known[nodes]]
         self._values[nodes] = self._value(self._stand_ins(nodes))
@@ -99,14 +112,14 @@ class Lattice:
 
     def _stand_ins(self, nodes: NDArray[np.int64]) -> Book:
         kind, *places = np.unravel_index(nodes, self._shape)
-        months, pace, rate = (a.nodes[p] for a, p in zip(_AXES[1:], places, strict=True))
+        row = (kind != _PAYING).astype(int)
+        months, pace, rate = (a.nodes[row, p] for a, p in zip(_AXES[1:], places, strict=True))
         outlook, month = self._outlook, self._month
         now = outlook.parameters[month - outlook.first_month]
-        in_default = kind < 2 * _AGES
-        age = _AXES.in_default.nodes[kind % _AGES]
-        level, sliding = np.divmod(kind - 2 * _AGES, 2)
+        in_default = kind < _PAYING
+        age = _AXES.in_default.nodes[0, kind % _AGES]
+        level, sliding = np.divmod(kind - _PAYING, 2)
         originated = month - now["reset_every"] // 2  # midway between resets of a floating rate
-        on_time = np.array([annuity(r, int(n)) for r, n in zip(rate.tolist(), months, strict=True)])
         return new_book(
             len(nodes),
             0,
@@ -114,7 +127,7 @@ class Lattice:
             term=month - originated + months + np.rint(np.maximum(pace - 1, 0) * _SPARE),
             base_rate=12 * rate - now["rate_shift"],
             monthly_rate=rate,
-            instalment=on_time * pace.clip(1e-6, 1),
+            instalment=annuities(rate, months) * pace.clip(1e-6, 1),
             balance=np.ones(len(nodes)),
             shortfall=np.where(
                 in_default,
@@ -130,7 +143,7 @@ class Lattice:
 @kernel
 def _paces(book: Book, month: int, paces: Floats) -> None:
     for i in range(len(paces)):
-        months = min(max(book.originated[i] + book.term[i] - month, 1), 1200)
+        months = min(max(book.originated[i] + book.term[i] - month, 1), MAX_TERM)
         on_time = book.balance[i] * annuity(book.monthly_rate[i], months)
         paces[i] = book.instalment[i] / on_time
 
@@ -148,8 +161,8 @@ def _locate(
 ) -> None:
     """Find each loan's cell, and how far through it the loan lies along each axis."""
     for i in range(len(cells)):
-        if book.balance[i] == 0:
-            cells[i], places[i] = cells[i - 1] if i else 0, 0.0
+        if book.balance[i] == 0:  # any cell will do for a closed loan
+            cells[i], places[i] = 0, 0.0
             continue
         rate, pace = book.monthly_rate[i], paces[i]
         months = float(max(book.originated[i] + book.term[i] - month, 1))
@@ -158,24 +171,27 @@ def _locate(
             needed = max(-math.log1p(-owed * rate) / math.log1p(rate) if rate else owed, 1.0)
             months, pace = needed, 1 + max(months - needed, 0.0) / _SPARE
         else:
-            pace = min(pace, 1 - 1e-12)
+            pace = min(pace, 1 - 1e-12)  # so that a loan on schedule needs no node beyond it
         if book.in_default[i]:
-            kind, places[i, 0] = _place(axes.in_default, month - book.default_month[i])
+            kind, places[i, 0] = _place(axes.in_default, 0, month - book.default_month[i])
             kind += _AGES * book.in_workout[i]
         else:
-            level = min(int(book.shortfall[i] * parts + 0.5), (kinds - 2 * _AGES) // 2 - 1)
-            kind, places[i, 0] = 2 * (_AGES + level) + book.in_workout[i], 0.0
-        by_months, places[i, 1] = _place(axes.months, months)
-        by_pace, places[i, 2] = _place(axes.pace, pace)
-        by_rate, places[i, 3] = _place(axes.rate, rate)
+            level = min(int(book.shortfall[i] * parts + 0.5), (kinds - _PAYING) // 2 - 1)
+            kind, places[i, 0] = _PAYING + 2 * level + book.in_workout[i], 0.0
+        row = int(kind != _PAYING)
+        by_months, places[i, 1] = _place(axes.months, row, months)
+        by_pace, places[i, 2] = _place(axes.pace, row, pace)
+        by_rate, places[i, 3] = _place(axes.rate, row, rate)
         cells[i] = ((kind * _SHAPE[0] + by_months) * _SHAPE[1] + by_pace) * _SHAPE[2] + by_rate
 
 
 @shared
-def _place(axis: Axis, value: float) -> tuple[int, float]:
-    cell = axis.cells[min(int(value / axis.step), len(axis.cells) - 1)]
-    low, high = axis.nodes[cell], axis.nodes[cell + 1]
-    return cell, min((value - low) / (high - low), 1.0)
+def _place(axis: Axis, row: int, value: float) -> tuple[int, float]:
+    steps = min(value * axis.steps, axis.places.shape[1] - 2.0)
+    step = np.uint64(steps)
+    low, high = axis.places[row, step], axis.places[row, step + np.uint64(1)]
+    place = low + (high - low) * (steps - step)
+    return int(place), place - int(place)
 
 
 @kernel

@@ -59,6 +59,9 @@ class Outlook(NamedTuple):
     """CHANCES records, [month, loan, standing]. An axis of length 1 holds for all."""
     endings: Floats
     """[ending, DUE…OVERDUE_LOSS, cell of the clock]."""
+    bands: NDArray[np.int64]
+    """Edges among the clock's cells. Each band of curable defaults has a standing of its own,
+    from CURABLE downward."""
     arrears: NDArray[np.int64]
     """The arrears at each level of shortfall."""
     misses: Floats
@@ -110,6 +113,7 @@ class Foresight:
             timeline.parameters[: len(months)],
             chances[:, None, None].copy(),
             endings(timeline, months, self.clock, chances["sojourn_scale"]),
+            np.array([0, self.clock]),
             np.array([arrears_of(level / parts) for level in range(levels)]),
             np.array([_misses(behaviour.partial_payment) for behaviour in behaviours]),
             np.array([_overpayments(behaviour) for behaviour in behaviours]),

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from eidfast.analysis.chain import NEGLIGIBLE
 from eidfast.analysis.cohorts import lending, shortest_term
-from eidfast.analysis.forward import NEGLIGIBLE
 from eidfast.analysis.outlook import FIELD_OF, Foresight, Outlook
 from eidfast.analysis.run_down import LONGEST_LIFE, SUMS
 from eidfast.analysis.sojourns import OVERDUE

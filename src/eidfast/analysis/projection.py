@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eidfast.analysis.chain import BLOCK, Chain
-from eidfast.analysis.forward import NEGLIGIBLE, advance
+from eidfast.analysis.chain import BLOCK, NEGLIGIBLE, Chain
+from eidfast.analysis.forward import advance
 from eidfast.analysis.outlook import Foresight
 from eidfast.analysis.standings import Scorer
 from eidfast.environment.book import Book

@@ -157,10 +157,7 @@ def _value_tape(valuer: Valuer, chunk: int) -> NDArray[Any]:
     cases, chances = tape_cases(valuer.view.conditions, chunk)
     backstop, rows = valuer.backstop(cases), -1 - cases.number
     if "days_past_due" in tape.frame:
-        # Three instalments behind is a default, but may be as little as 61 days.
-        days = tape.column("days_past_due", rows)
-        impaired = tape.column("in_default", rows) | (days > _DAYS_TO_STAGE_3)
-        backstop = np.where(impaired, IMPAIRED, np.minimum(backstop, BEHIND)).astype(np.int8)
+        backstop[tape.column("days_past_due", rows) > _DAYS_TO_STAGE_3] = IMPAIRED
     return _value(valuer, cases, backstop, chances)
 
 

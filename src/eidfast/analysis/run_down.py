@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eidfast.analysis.chain import BLOCK, Chain
+from eidfast.analysis.chain import BLOCK, CURABLE, NEGLIGIBLE, Chain
 from eidfast.analysis.cohorts import lending, stand_ins, tape_cases
-from eidfast.analysis.forward import CURABLE, NEGLIGIBLE, advance, census
+from eidfast.analysis.forward import advance, census
 from eidfast.analysis.outlook import PARTS, Foresight, Outlook
 from eidfast.environment.book import Book
 from eidfast.environment.plan import Plan

@@ -1,5 +1,6 @@
 """When workouts end and what they then lose, by the months since default."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -16,6 +17,8 @@ outlasted its sojourn already; and each of these times the mean write-off rate w
 """
 
 _NEGLIGIBLE = 1e-4
+_LANES = 16
+"""Loops over a multiple of this many cells run wholly in SIMD."""
 
 
 def clock_length(timeline: Timeline, stretch: float) -> int:
@@ -24,7 +27,7 @@ def clock_length(timeline: Timeline, stretch: float) -> int:
     for sojourn in {month.behaviour.sojourn for month in timeline.assumptions}:
         values, mass = quantiles.points(sojourn, True)
         longest = max(longest, values[np.searchsorted(mass.cumsum(), 1 - _NEGLIGIBLE)])
-    return int(longest * stretch) + 2
+    return _LANES * math.ceil((longest * stretch + 2) / _LANES)
 
 
 def endings(timeline: Timeline, months: range, clock: int, scales: Floats) -> Floats:

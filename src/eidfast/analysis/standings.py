@@ -1,47 +1,75 @@
 """Scoring loan-level models on loans that are being projected.
 
-A projected loan is in every standing at once: paying, behind by so much, or in default with or
-without a workout. A model is scored for each standing, on the mean of the paths that are in it.
+A projected loan is in every standing at once: paying, behind by so much, in default for so long,
+or in a workout. A model is scored for each standing, on the mean of the paths that are in it.
 """
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from eidfast.analysis.chain import SHORTFALL, Chain
-from eidfast.analysis.forward import CURABLE, DOOMED, NEGLIGIBLE, census
-from eidfast.analysis.outlook import FIELD_OF, Foresight, Outlook
+from eidfast.analysis.chain import CURABLE, DOOMED, NEGLIGIBLE, SHORTFALL, Chain
+from eidfast.analysis.forward import census
+from eidfast.analysis.outlook import FIELD_OF, Foresight, Outlook, covariates_read
+from eidfast.analysis.sojourns import DUE
 from eidfast.environment.book import Book
 from eidfast.environment.covariates import Covariates
 from eidfast.environment.scoring import predict
 from eidfast.environment.states import DELINQUENT, PAYING
+from eidfast.environment.timeline import Parameters
 from eidfast.scenarios.distributions import Floats
 from eidfast.scenarios.limits import MAX_RUN_OFF
 
+_WHEN_PAYING = ("transitions.P",)
+_WHEN_LATE = ("transitions.D", "pay_delinquent", "pay_workout")
+_WHEN_CURABLE = ("transitions.D", "pay_delinquent")
+_WHEN_DOOMED = ("pay_workout", "sojourn", "write_off")
+
+_DEEPENING = {"arrears", "months_in_state", "balance", "ltv"}
+"""Covariates that move while a loan stays in default."""
+_BANDS = (12, 6, 3, 1)
+"""The months in default at which a model that reads one of those is scored anew."""
 _SCALE_STEP = 0.04
 """A model's stretch of the sojourn is rounded to this step in its logarithm."""
+
+Standing = tuple[int, tuple[str, ...], dict[str, Any]]
+"""Its place among the chances, the models that it needs, and how it changes the book."""
 
 
 class Scorer:
     def __init__(self, book: Book, month: int, view: Foresight) -> None:
         self.view, self.month = view, month
-        self._book = book
+        self._book, plan = book, view.plan
         self._months_paying = month - book.state_since.astype(float)
         self._staying = (book.state == PAYING).astype(float)
+        deepens = any(
+            target in plan.plugins or covariates_read(plan, target) & _DEEPENING
+            for target in _WHEN_CURABLE
+        )
+        edges = [view.clock - 1 - months for months in _BANDS if deepens]
+        self._bands = np.array([0, *edges, view.clock])
 
     def next_month(self, chain: Chain) -> Outlook:
         """The outlook for the month after `self.month`, with each loan's own chances."""
-        plain = self.view.outlook
-        place = min(self.month + 1 - plain.first_month, len(plain.chances) - 1)
-        standings = [*range(plain.arrears[-2 - plain.parts] + 1), CURABLE, DOOMED]
-        found = np.empty((self._book.size, len(standings), 2))
+        plain, conditions, size = self.view.outlook, self.view.conditions, self._book.size
+        sound = int(plain.arrears[-2 - plain.parts]) + 1
+        found = np.empty((size, sound - CURABLE, 2))
         census(chain, plain, self.month, found)
         self.month += 1
-        self._count_months_paying(chain.late[:, 0, 0])
-        chances = np.repeat(plain.chances[place], self._book.size, 0).repeat(len(standings), 1)
-        for standing in standings:
-            self._score(standing, chain, found[:, standing], chances[:, standing])
+        now = conditions.in_month(min(self.month, conditions.plan.spec.horizon + MAX_RUN_OFF))
+        place = min(self.month - plain.first_month, len(plain.chances) - 1)
+        chances = np.repeat(plain.chances[place], size, 0).repeat(sound + len(self._bands), 1)
+        terms = {name: chain.loans[name].copy() for name in ("instalment", "monthly_rate")}
+        standings = (
+            *self._sound(chain, found[:, :sound], now),
+            *self._defaulted(chain, plain.endings[place, DUE], now),
+        )
+        for standing, needed, changes in standings:
+            loans = Covariates(conditions, self._book._replace(**terms, **changes), self.month)
+            for target in (target for target in self.view.loan_level if target in needed):
+                chances[FIELD_OF[target]][:, standing] = predict(target, loans, now).T
         self._staying = chain.late[:, 0, 0] * chances["from_paying"][:, 0, PAYING]
 
         endings = plain.endings
@@ -50,56 +78,66 @@ class Scorer:
             steps = np.rint(np.log(own["sojourn_scale"].clip(0.01, 100)) / _SCALE_STEP)
             steps, own["ending"] = np.unique(steps, return_inverse=True)
             endings = self.view.stretched_endings(self.month, np.exp(steps * _SCALE_STEP))
-        return plain._replace(chances=chances[None], endings=endings)
+        return plain._replace(chances=chances[None], endings=endings, bands=self._bands)
 
-    def _score(self, standing: int, chain: Chain, found: Floats, chances: NDArray[Any]) -> None:
-        needed = {
-            PAYING: ("transitions.P",),
-            DOOMED: ("pay_workout", "sojourn", "write_off"),
-        }.get(standing, ("transitions.D", "pay_delinquent", "pay_workout"))
-        targets = [target for target in self.view.loan_level if target in needed]
-        if targets:
-            conditions = self.view.conditions
-            now = conditions.in_month(min(self.month, conditions.plan.spec.horizon + MAX_RUN_OFF))
-            loans = Covariates(conditions, self._as_if(standing, chain, found, now), self.month)
-            for target in targets:
-                chances[FIELD_OF[target]] = predict(target, loans, now).T
-
-    def _as_if(self, standing: int, chain: Chain, found: Floats, now: Any) -> Book:
-        """The book with every loan in one standing."""
-        book, loans, size = self._book, chain.loans, self._book.size
-        # So few paths may be in a standing that its mean is noise; its scores then weigh nothing.
-        usual = np.maximum(loans["floor"], loans["instalment"])
-        balance = np.divide(found[:, 1], found[:, 0], out=usual, where=found[:, 0] > NEGLIGIBLE**2)
-        past_defaults = book.past_defaults + loans["defaults"]
-        months_a_level = 1 / max(1 - now.from_delinquent[DELINQUENT] * now.pay_delinquent, 0.01)
-        arrears: Any = np.full(size, float(standing))
-        months = standing * months_a_level if standing else self._months_paying
-        if standing < 0:
-            arrears, in_default = self._depth_of_default(standing, chain, now)
-            months = now.default_threshold * months_a_level + in_default
-            past_defaults = book.past_defaults + 1.0 - book.in_default
-        return book._replace(
-            balance=balance,
-            instalment=loans["instalment"].copy(),
-            monthly_rate=loans["monthly_rate"].copy(),
-            state=np.full(size, DELINQUENT if standing else PAYING, np.int8),
-            state_since=self.month - months + np.zeros(size),
-            arrears=arrears,
-            in_default=np.full(size, standing < 0),
-            past_defaults=past_defaults,
-        )
-
-    def _depth_of_default(self, standing: int, chain: Chain, now: Any) -> tuple[Floats, Floats]:
-        """The mean arrears, and the mean months since default."""
-        shares = (chain.curable if standing == CURABLE else chain.doomed)[:, 0]
-        total = shares.sum(axis=1) + 1e-300
-        months = shares @ np.arange(shares.shape[1])[::-1].astype(float) / total
-        if standing == CURABLE:
-            return np.maximum(chain.curable[:, SHORTFALL].sum(axis=1) / total, 1), months
-        return now.default_threshold + months * (1 - now.pay_workout), months
-
-    def _count_months_paying(self, paying: Floats) -> None:
-        """Those in P either stayed there in the last month, or have just cured."""
-        stayed = np.minimum(self._staying / (paying + 1e-300), 1)
+    def _sound(self, chain: Chain, found: Floats, now: Parameters) -> Iterator[Standing]:
+        """Those in P either stayed there last month, or have just cured."""
+        stayed = np.minimum(self._staying / (chain.late[:, 0, 0] + 1e-300), 1)
         self._months_paying = 1 + stayed * self._months_paying
+        past_defaults = self._book.past_defaults + chain.loans["defaults"]
+        for arrears in range(found.shape[1]):
+            if self._needs(needed := _WHEN_LATE if arrears else _WHEN_PAYING):
+                balance = _mean_balance(found[:, arrears, 1], found[:, arrears, 0], chain)
+                months = arrears * _months_a_miss(now) if arrears else self._months_paying
+                yield arrears, needed, self._changes(balance, arrears, months, False, past_defaults)
+
+    def _defaulted(self, chain: Chain, due: Floats, now: Parameters) -> Iterator[Standing]:
+        """Here a path counts in proportion to its balance, as its loss does."""
+        ages = np.arange(len(due), dtype=float)[::-1]
+        past_defaults = self._book.past_defaults + 1.0 - self._book.in_default
+
+        def changes(cells: Floats, weights: Floats) -> dict[str, Any]:
+            share, age = cells[:, 0] @ weights + 1e-300, cells[:, 0] @ (weights * ages)
+            owing = cells[:, 1] > 0
+            squares, balances = ((cells[:, moment] * owing) @ weights for moment in (2, 1))
+            arrears = now.default_threshold + age / share * (1 - now.pay_workout)
+            if cells.shape[1] > SHORTFALL:
+                arrears = np.maximum(cells[:, SHORTFALL] @ weights / share, 1)
+            months = now.default_threshold * _months_a_miss(now) + age / share
+            balance = _mean_balance(squares, balances, chain)
+            return self._changes(balance, arrears, months, True, past_defaults)
+
+        after_ageing = np.maximum(np.arange(len(due)) - 1, 0)
+        if self._needs(_WHEN_CURABLE):
+            for band, (start, end) in enumerate(pairwise(self._bands)):
+                inside = (start <= after_ageing) & (after_ageing < end)
+                yield CURABLE - band, _WHEN_CURABLE, changes(chain.curable, inside.astype(float))
+        if self._needs(_WHEN_DOOMED):  # those about to be written off matter most
+            yield DOOMED, _WHEN_DOOMED, changes(chain.doomed, due[after_ageing] + NEGLIGIBLE)
+
+    def _needs(self, targets: tuple[str, ...]) -> bool:
+        return any(target in self.view.loan_level for target in targets)
+
+    def _changes(
+        self, balance: Floats, arrears: Any, months: Any, in_default: bool, past_defaults: Floats
+    ) -> dict[str, Any]:
+        each = np.zeros(self._book.size)
+        return {
+            "balance": balance,
+            "arrears": each + arrears,
+            "state": (each + arrears > 0).astype(np.int8),
+            "state_since": each + self.month - months,
+            "in_default": (each + in_default).astype(bool),
+            "past_defaults": past_defaults,
+        }
+
+
+def _mean_balance(total: Floats, weight: Floats, chain: Chain) -> Floats:
+    """A standing with no paths takes the balance of one that has always paid."""
+    usual = np.maximum(chain.loans["floor"], chain.loans["instalment"])
+    return np.asarray(np.divide(total, weight, out=usual, where=weight > NEGLIGIBLE**2))
+
+
+def _months_a_miss(now: Parameters) -> float:
+    """How long a loan that stays delinquent takes to fall one more instalment behind."""
+    return 1 / max(1 - now.from_delinquent[DELINQUENT] * now.pay_delinquent, 0.01)
