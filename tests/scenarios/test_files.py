@@ -109,6 +109,7 @@ def test_correlations_that_cannot_all_hold_are_refused():
     [
         lambda text: codecs.BOM_UTF8 + text.encode(),
         lambda text: text.encode("utf-16"),
+        lambda text: text.replace(" = ", "\N{NO-BREAK SPACE}= ").encode(),
         lambda text: text.encode("cp1252"),
         lambda text: text.replace("\n", "\r\n").encode(),
         lambda text: text.replace("\n", "\r").encode(),

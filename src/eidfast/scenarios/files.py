@@ -125,6 +125,8 @@ def _parse(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        if "\N{NO-BREAK SPACE}" in text:  # which comes with text pasted from a web page
+            return _parse(text.replace("\N{NO-BREAK SPACE}", " "))
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
         shown = f" The line is {json.dumps(line[:120], ensure_ascii=False)}." if line else ""
