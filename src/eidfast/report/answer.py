@@ -83,6 +83,13 @@ def _what_was_assumed(findings: Findings) -> Iterator[str]:
         yield f"At month 0 the {source} has {size}{METRICS['balance'].format(balance['mean'])}."
     else:
         yield "The book is empty at month 0."
+    if findings.spec.tape:
+        lent = findings.bands["new_loans"][findings.scenarios[0]]["mean"].iloc[1:].mean()
+        yield (
+            f"New lending adds about {counted(round(lent), 'loan')} a month."
+            if lent
+            else "No loans are added."
+        )
 
 
 def _table(findings: Findings) -> Table:

@@ -86,8 +86,9 @@ def _main_cause(findings: Findings) -> str:
     metric = METRICS[top["metric"]]
     whole = signed(metric, table["contribution"].sum())
     return (
-        f"{quoted(top['scenario'])} changes {_subject(findings, top)} by {whole}. The largest "
-        f"cause is {quoted(_name(top['parameter']))}, with {signed(metric, top['contribution'])}."
+        f"Under {quoted(top['scenario'])}, {_subject(findings, top)} changes by {whole}. The "
+        f"largest cause is {quoted(_name(top['parameter']))}, with "
+        f"{signed(metric, top['contribution'])}."
     )
 
 

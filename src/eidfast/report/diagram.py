@@ -8,7 +8,6 @@ from eidfast.environment.states import state_graph
 from eidfast.report import theme
 from eidfast.report.findings import Findings
 from eidfast.report.theme import Figure, Plotly
-from eidfast.report.wording import quoted
 
 Move = tuple[str, str]
 
@@ -84,25 +83,26 @@ def _diagram(
         | {"font": {"size": 12, "color": theme.INK}}
         for state, (x, y) in _PLACES.items()
     ]
+
+    def label(texts: list[str], x: float, y: float) -> Plotly:
+        """A line for each scenario, in its colour."""
+        colours = (theme.colour(findings.scenarios.index(scenario)) for scenario in values)
+        lines = map('<span style="color:{}">{}</span>'.format, colours, texts)
+        return theme.note("<br>".join(lines), x=x, y=y, bgcolor="white", font={"size": 12})
+
     for move in moves:
-        lines = [
-            f'<span style="color:{theme.colour(findings.scenarios.index(scenario))}">'
-            f"{show(own.get(move, 0))}</span>"
-            for scenario, own in values.items()
-        ]
-        x, y = _ARROWS[move][-1]
-        notes.append(theme.note("<br>".join(lines), x=x, y=y, bgcolor="white", font={"size": 12}))
+        notes.append(label([show(own.get(move, 0)) for own in values.values()], *_ARROWS[move][-1]))
+    notes.append(label([theme.literal(scenario) for scenario in values], 0.5, -0.25))
     hidden = {"visible": False, "fixedrange": True}
     layout = theme.layout(
         hidden | {"range": [-0.32, 1.32]},
-        hidden | {"range": [-0.14, 1.6]},
+        hidden | {"range": [-0.38, 1.6]},
         annotations=notes,
         shapes=[_box(*place) for place in _PLACES.values()],
         margin=dict.fromkeys("lrtb", 4),
         hovermode=False,
+        height=320,
     )
-    if len(values) == 2:
-        caption += " Upper figures are for {}, and lower for {}.".format(*map(quoted, values))
     return Figure(name, title, [_arrow(move) for move in moves], layout, caption)
 
 

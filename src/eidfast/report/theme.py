@@ -89,7 +89,7 @@ class Calendar(NamedTuple):
         return month_label((self.month_zero or 0) + int(month)) if self.dated else int(month)
 
     def places(self, months: Iterable[int]) -> list[int | str]:
-        return [self.place(month) for month in months]
+        return list(map(self.place if self.dated else int, months))
 
     def axis(self, first: int, last: int) -> Plotly:
         title = f"Month 0 is {self.place(0)}" if self.dated else "Month"
