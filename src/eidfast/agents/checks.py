@@ -17,6 +17,8 @@ _NO_CHANCE = dict.fromkeys(STATES, 0.0)
 
 
 def row(loan: "Loan", given: Any) -> dict[str, float]:
+    if type(given) is dict and given == loan.bank._rows[loan.state]:
+        return given
     try:
         full = _NO_CHANCE | dict(given) if isinstance(given, Mapping) else {}
         total = math.fsum(full.values())

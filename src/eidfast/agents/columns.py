@@ -66,5 +66,5 @@ def hand_out(scores: Scores, loans: Sequence[Loan]) -> None:
     given: dict[str, Any] = {
         name: values.T.tolist() for name, values in zip(names, scores, strict=True) if values.size
     }
-    for loan, own in zip(loans, zip(*given.values(), strict=True), strict=True):
-        loan._scores = dict(zip(given, own, strict=True))
+    for place, loan in enumerate(loans):
+        loan._scores = {name: values[place] for name, values in given.items()}

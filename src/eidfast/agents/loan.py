@@ -62,6 +62,7 @@ class Loan:
 
     process: simpy.Process = field(init=False)
     workout_process: simpy.Process | None = None
+    _place: int = field(init=False)
     _on_book: bool = True
     _scores: Mapping[str, Any] | None = None
 
@@ -96,7 +97,7 @@ class Loan:
 
     def payment(self) -> float:
         """What the borrower pays this month, now that `state` is drawn."""
-        now, key = self.bank.parameters, self._key
+        now = self.bank.parameters
         if self.state == "P" and self.month - self.originated < self.term:
             instalments = 1.0
             if now.overpayment_chance:
@@ -109,9 +110,9 @@ class Loan:
                 chance = self._own("pay_workout", now.pay_workout)  # b′
             else:
                 chance = self._own("pay_delinquent", now.pay_delinquent)  # b
-            if uniform(key, now.payment_slot) < chance:
+            if uniform(self._key, now.payment_slot) < chance:
                 return self.instalment
-        return self.instalment * self._occasional("partial")
+        return self.instalment * self._occasional("partial") if now.partial_chance else 0.0
 
     def sojourn(self) -> int:
         """τ: the months from default to write-off."""
@@ -213,16 +214,16 @@ class Loan:
         if self.in_workout:
             return
         row = self.transition_probabilities()
-        if type(row) is not dict or row != self.bank._rows[self.state]:
+        if type(self) is not Loan:
             row = checks.row(self, row)
-        u = uniform(self._key, self.bank.parameters.transition_slot)
+        u = self.bank._transition_draws[self._place]
         self.state = STATES[rules.next_state(u, row["P"], row["D"], row["S"], row["W"])]
         if self.state == "W":
             self.state, self.in_workout = "D", True
 
     def _collect(self) -> None:
         payment = self.payment()
-        if payment != self.instalment:
+        if type(self) is not Loan:
             payment = checks.payment(self, payment)
         self.receipt = rules.collectable(payment, self.owed, self.instalment)
         self.balance = self.owed - self.receipt

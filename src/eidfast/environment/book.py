@@ -53,7 +53,8 @@ class Book(NamedTuple):
         return Book._make(column.take(which, axis=-1) for column in self)
 
     def born_by(self, month: int) -> "Book":
-        return self.take(slice(int(self.originated.searchsorted(np.int32(month), side="right"))))
+        born = int(self.originated.searchsorted(np.int32(month), side="right"))
+        return self if born == self.size else self.take(slice(born))
 
     def fork(self) -> "Book":
         """A book that can go its own way. Columns that never change are shared."""

@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from eidfast.environment.book import Book
+from eidfast.environment.book import Book, Ints
 from eidfast.environment.conditions import Conditions
+from eidfast.environment.macro import EARLIEST
+from eidfast.jit import kernel
+from eidfast.scenarios.distributions import Floats
 from eidfast.scenarios.models import Covariate
 
 if TYPE_CHECKING:
@@ -95,14 +98,22 @@ class Covariates:
 
 def _loan_to_value(loans: Covariates) -> Any:
     conditions = loans.conditions
-    if "collateral" in conditions.plan.attributes:
-        value = loans["collateral"]
-    else:
-        value = loans["principal"] / loans["original_ltv"]
-    if index := conditions.plan.spec.economy.collateral_index:
-        value = value * (loans[index] / conditions.macro(index, loans.field("originated")))
     with np.errstate(all="ignore"):
-        return loans["balance"] / value
+        if "collateral" in conditions.plan.attributes:
+            ltv = loans["balance"] / loans["collateral"]
+        else:
+            ltv = loans["balance"] / loans["principal"]
+            ltv *= loans["original_ltv"]
+    if index := conditions.plan.spec.economy.collateral_index:
+        _times_level_at_birth(ltv, loans.field("originated"), conditions.economy[index])
+        ltv *= 1 / loans[index]
+    return ltv
+
+
+@kernel
+def _times_level_at_birth(values: Floats, originated: Ints, levels: Floats) -> None:
+    for i in range(len(values)):
+        values[i] *= levels[np.uint64(max(originated[i] - EARLIEST, 0))]
 
 
 _MOVING: dict[str, Callable[[Covariates], Any]] = {

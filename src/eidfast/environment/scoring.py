@@ -24,9 +24,9 @@ from eidfast.scenarios.models import Slopes
 
 
 class Scores(NamedTuple):
-    """Each loan's own parameters. An array is empty where the quantity has no model.
+    """Each loan's own parameters. Only the loans that can need a value this month have one.
 
-    Only the loans that can need a value this month have one.
+    An array is empty where the quantity has no model, or no loan needs it.
     """
 
     from_paying: Floats
@@ -51,15 +51,16 @@ def score(conditions: Conditions, book: Book, month: int, *, everyone: bool = Fa
     for target in conditions.plan.modelled:
         place = TARGETS.index(target)
         needed = _who_needs(target, book, now, month, everyone)
+        if not needed.any():
+            continue
         if target == "transitions.P" and target not in conditions.plan.plugins:
             # Nearly every loan is paying, and scoring the rest is cheaper than leaving them out.
             scores[place] = predict(target, Covariates(conditions, book, month), now, needed)
             continue
         which = np.flatnonzero(needed)
         scores[place] = np.empty((*UNSCORED[place].shape[:-1], book.size))
-        if len(which):
-            values = predict(target, Covariates(conditions, book, month, which), now)
-            _scatter(np.atleast_2d(values), which, np.atleast_2d(scores[place]))
+        values = predict(target, Covariates(conditions, book, month, which), now)
+        _scatter(np.atleast_2d(values), which, np.atleast_2d(scores[place]))
     return Scores._make(scores)
 
 
@@ -134,8 +135,9 @@ def _reweigh(odds: Floats, weights: tuple[float, ...]) -> None:
         total = 0.0
         for k in range(len(weights)):
             total += odds[k, i] * weights[k]
+        share = 1 / total
         for k in range(len(weights)):
-            odds[k, i] = odds[k, i] * weights[k] / total
+            odds[k, i] *= weights[k] * share
 
 
 @kernel
