@@ -13,11 +13,14 @@ from eidfast.analysis.bands import bands
 from eidfast.calibration.actuals import STOCKS, actuals, months_followed
 from eidfast.calibration.fitting import Fit, fit_panel, paths_among
 from eidfast.calibration.history import History, Rows
+from eidfast.calibration.pages import backtest_page
 from eidfast.data import Source, read_panel
 from eidfast.data.months import is_calendar, month_label, parse_month
 from eidfast.data.table import count
 from eidfast.errors import EidfastWarning, InputError
+from eidfast.report.page import render
 from eidfast.runner import folder
+from eidfast.runner.atomic import write_text
 from eidfast.scenarios.distributions import Floats
 from eidfast.study import Study
 from eidfast.text import write_csv
@@ -69,7 +72,10 @@ class Backtest:
             draft.clear()
             write_csv(self.table, draft.path / "backtest.csv")
             write_csv(self.summary.reset_index(), draft.path / "summary.csv")
-            self._fit.save(draft.path / "study.toml", report=report)
+            self._fit.save(draft.path / "study.toml", report=False)
+            if report:
+                page = backtest_page(self.summary, self.table, self._split, self._fit._findings)
+                write_text(draft.path / folder.REPORT, render(page))
             runs, horizon, _ = self._forecast.shape
             facts = {
                 "kind": _KIND,
@@ -140,7 +146,7 @@ def _checked_split(history: History, split: str | int, horizon: int) -> int:
     span = f"The panel runs from {month_label(first)} to {month_label(last)}"
     try:
         month = parse_month(split)
-    except ValueError:
+    except InputError:
         raise InputError(f"split: '{split}' is not a month. {span}: write it like that.") from None
     if is_calendar(month) != history.panel.dated or not first < month < last:
         raise InputError(

@@ -14,8 +14,8 @@ import numpy as np
 
 from eidfast.calibration.covariates import EVENTS_PER_SLOPE, HALVES, Family, built_in_terms
 from eidfast.calibration.history import Flags, History
-from eidfast.calibration.payments import Payments
 from eidfast.calibration.likelihood import SOJOURN, Effect, Likelihood, tally
+from eidfast.calibration.payments import Payments
 from eidfast.calibration.selection import Fitted, Problem, priced
 from eidfast.calibration.spells import (
     FROM_DELINQUENT,

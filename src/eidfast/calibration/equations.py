@@ -6,6 +6,7 @@ of its design. Derivatives are by β, flattened.
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from eidfast.calibration.terms import Sight, Term, design
 from eidfast.environment.states import PAYING, SETTLED
 from eidfast.scenarios.distributions import Floats
 
-_CHUNK = 16_384
+_CHUNK = 8192
 _MOST_CELLS_HELD = 25_000_000
 
 
@@ -44,15 +45,15 @@ class Choice:
     def curve(self, beta: Floats, x: Floats, counts: Floats) -> Curve:
         """Of outcomes × rows of counts, which need not be whole."""
         logs = self.log_chances(beta, x)
-        chances, totals = np.exp(logs), counts.sum(axis=0)
+        chances, totals = np.exp(logs), np.maximum(counts.sum(axis=0), 0)
         information = np.zeros((*beta.shape, *beta.shape))
-        for j in range(len(beta)):
-            for k in range(j):
-                pair = (x * (totals * chances[j] * chances[k])) @ x.T
-                information[j, :, k] = information[k, :, j] = -pair
-                information[j, :, j] += pair
-                information[k, :, k] += pair
-        possible = np.isfinite(self.offset)
+        possible = np.flatnonzero(np.isfinite(self.offset))
+        for j, k in combinations(possible, 2):
+            root = x * np.sqrt(totals * chances[j] * chances[k])
+            pair = root @ root.T
+            information[j, :, k] = information[k, :, j] = -pair
+            information[j, :, j] += pair
+            information[k, :, k] += pair
         value = float(np.vdot(counts[possible], logs[possible]))
         gradient = (counts - totals * chances) @ x.T
         return Curve(value, gradient.ravel(), information.reshape(beta.size, beta.size))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from eidfast.calibration import covariates as offered
 from eidfast.calibration import study_file
@@ -18,26 +19,28 @@ from eidfast.calibration.economy import as_table, read_economy
 from eidfast.calibration.estimates import Estimate, Findings
 from eidfast.calibration.history import History
 from eidfast.calibration.money import read_money
+from eidfast.calibration.pages import fit_page
 from eidfast.calibration.parameters import describe
 from eidfast.calibration.payments import fit_payments
 from eidfast.calibration.production import fit_production
 from eidfast.calibration.terms import Sight, Term
 from eidfast.calibration.write_offs import fit_write_offs
-from eidfast.data import Panel, Source, observed_transitions, read_panel
+from eidfast.data import Panel, Source, read_panel
 from eidfast.data.months import month_label
 from eidfast.errors import EidfastWarning, InputError
+from eidfast.report.page import render
 from eidfast.study import Study
 
 
 class Fit:
     """What `eidfast.fit` gives."""
 
-    def __init__(self, findings: Findings, transitions: pd.DataFrame, inputs: list[Path]) -> None:
-        self._findings, self._transitions, self._inputs = findings, transitions, inputs
+    def __init__(self, findings: Findings, moves: pd.DataFrame, inputs: list[Path]) -> None:
+        self._findings, self._moves, self._inputs = findings, moves, inputs
         self._study = Study(study_file.content_of(findings))
 
     def __repr__(self) -> str:
-        moves = int(self._transitions.to_numpy().sum())
+        moves = int(self._moves.to_numpy().sum())
         return f"<Fit of {len(self._findings.estimates)} estimates to {moves:,} loan-months>"
 
     @property
@@ -54,7 +57,7 @@ class Fit:
     @property
     def transitions(self) -> pd.DataFrame:
         """The one-month moves that the panel shows, from P and D to each state."""
-        return self._transitions
+        return _in_all(self._moves)
 
     @property
     def unidentified(self) -> Mapping[str, str]:
@@ -69,8 +72,11 @@ class Fit:
     def save(self, path: str | os.PathLike[str], *, report: bool = True) -> None:
         """Write NAME.toml, and beside it NAME-tape.csv, NAME.html and any NAME-macro.csv."""
         study_file.check_writable(Path(path), self._inputs)
-        page = None
-        study_file.write(self._study.to_dict(), self._findings, Path(path), page)
+        content, page = self._study.to_dict(), None
+        toml = study_file.as_toml(content, self._findings, Path(path))
+        if report:
+            page = render(fit_page(self._findings, self._moves, toml))
+        study_file.write(Path(path), toml, content, page)
 
 
 def fit(
@@ -97,18 +103,25 @@ def paths_among(*sources: Any) -> list[Path]:
 def fit_panel(
     panel: Panel, covariates: str | Sequence[str], macro: Source | None, inputs: list[Path]
 ) -> Fit:
-    transitions = observed_transitions(panel)
+    history = History(panel)
+    moves = history.moves_by_month()
+    transitions = _in_all(moves)
     _require_moves(transitions)
-    sight, named, findings = _prepare(History(panel), offered.tidy(covariates), macro)
-    history = sight.history
+    sight, named, findings = _prepare(history, offered.tidy(covariates), macro)
     payments = fit_payments(history, sight.money)
-    fitted, evidence = fit_behaviour(sight, payments, named)
-    findings |= describe(fitted, evidence, history, transitions.to_numpy())
-    findings |= fit_write_offs(sight, named) | payments.findings
+    # The matrices are small. On a busy machine, threads that wait for each other are far slower.
+    with threadpool_limits(1, "blas"):
+        fitted, evidence = fit_behaviour(sight, payments, named)
+        findings |= describe(fitted, evidence, history, transitions.to_numpy())
+        findings |= fit_write_offs(sight, named) | payments.findings
     findings |= _loans(sight, named)
     for warning in findings.warnings:
         warnings.warn(warning, EidfastWarning, stacklevel=3)
-    return Fit(findings, transitions, inputs)
+    return Fit(findings, moves, inputs)
+
+
+def _in_all(moves: pd.DataFrame) -> pd.DataFrame:
+    return moves.sum().unstack(sort=False)
 
 
 def _require_moves(transitions: pd.DataFrame) -> None:

@@ -5,11 +5,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from eidfast.data import Panel, follows_on
 from eidfast.environment.rules import TOLERANCE
-from eidfast.environment.states import DELINQUENT, WRITTEN_OFF
+from eidfast.environment.states import DELINQUENT, STATES, WRITTEN_OFF
 from eidfast.scenarios.distributions import Floats
 
 Flags = NDArray[np.bool_]
@@ -54,6 +55,15 @@ class History:
 
     def moves(self, origin: int, to: int) -> Rows:
         return np.flatnonzero((self.origin == origin) & (self.state == to))
+
+    def moves_by_month(self) -> pd.DataFrame:
+        """A row for each month after the first, and a column for each (from, to)."""
+        seen, first = self.origin >= 0, int(self["month"].min()) + 1
+        kinds = pd.MultiIndex.from_product([STATES[:2], STATES])
+        cells = (self["month"][seen] - first) * 8 + self.origin[seen] * 4 + self.state[seen]
+        months = range(first, self.last_month + 1)
+        counts = np.bincount(cells, minlength=8 * len(months)).reshape(-1, 8)
+        return pd.DataFrame(counts, months, kinds)
 
     @cached_property
     def age(self) -> Any:

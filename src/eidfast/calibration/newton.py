@@ -14,8 +14,8 @@ from eidfast.scenarios.distributions import Floats
 
 _MOST_STEPS = 200
 _LONGEST_STEP = 2.0
-_CLOSE_ENOUGH = 1e-6
-"""The squared distance from the top, in standard errors."""
+_CLOSE_ENOUGH = 1e-4
+"""The squared distance from the top, in standard errors, from which one last step is taken."""
 
 
 class Summit(NamedTuple):

@@ -1,50 +1,145 @@
 """A fit and a backtest as people read them: tables for the terminal, and reports."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
 from eidfast.analysis.metrics import METRICS
 from eidfast.calibration.actuals import STOCKS
-from eidfast.calibration.estimates import figure
+from eidfast.calibration.estimates import Estimate, Findings, figure
+from eidfast.data.months import month_label
+from eidfast.report.figures import band_figure, line_figure
+from eidfast.report.page import Block, Code, Details, Page, Paragraph, Section, Table
+from eidfast.report.theme import Axis, Calendar, Figure
+from eidfast.report.wording import counted, listed
 
 _SECTIONS = {
-    "behaviour": "Behaviour",
-    "models": "Slopes, in log-odds for each unit of a covariate",
-    "production": "New lending",
+    "behaviour": (
+        "Behaviour",
+        "With slopes, each is the value for a typical loan. “Counted” is the plain frequency, which "
+        "takes no account of workouts or covariates.",
+    ),
+    "models": (
+        "Slopes",
+        "In log-odds for each unit of the covariate; for the sojourn, in the log of its mean.",
+    ),
+    "production": ("New lending", "From the loans that arrived in the last three years."),
 }
+_MOVES = {
+    "P→D": "Paying loans that fall behind",
+    "P→S": "Paying loans that settle",
+    "D→P": "Delinquent loans that cure",
+    "D→W": "Delinquent loans written off",
+}
+_UNITS = {"money": "Amount", "loans": "Loans"}
 
 
-def estimate_tables(estimates: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """The estimates as text, by section of the study."""
-    tables = {}
-    for section, title in _SECTIONS.items():
-        rows = [
-            {
-                "Parameter": name.removeprefix(f"{section}.").removeprefix("transitions."),
-                "Estimate": figure(value),
-                "95% interval": "" if math.isnan(low) else f"{figure(low)} to {figure(high)}",
-                "Seen": f"{events:,.0f}" + ("" if math.isnan(out_of) else f"/{out_of:,.0f}"),
-                "Counted": figure(counted),
-            }
-            for name, value, low, high, events, out_of, counted in estimates.itertuples()
-            if name.startswith(f"{section}.")
-        ]
+def estimate_tables(findings: Findings) -> Iterator[Table]:
+    header = ["Parameter", "Estimate", "95% interval", "Seen", "Counted"]
+    for section, (title, caption) in _SECTIONS.items():
+        rows = [_cells(e) for e in findings.estimates if e.parameter.startswith(f"{section}.")]
+        width = len(header) - (not any(row[-1] for row in rows))
         if rows:
-            table = pd.DataFrame(rows)
-            tables[title] = table.loc[:, (table != "").any()]
-    return tables
+            yield Table(title, header[:width], [row[:width] for row in rows], caption)
 
 
-def summary_table(summary: pd.DataFrame) -> pd.DataFrame:
+def _cells(estimate: Estimate) -> list[str]:
+    name, value, low, high, events, out_of, plain = estimate
+    return [
+        name.partition(".")[2].removeprefix("transitions."),
+        figure(value),
+        "" if math.isnan(low) else f"{figure(low)} to {figure(high)}",
+        f"{events:,.0f}" + ("" if math.isnan(out_of) else f"/{out_of:,.0f}"),
+        figure(plain),
+    ]
+
+
+def summary_table(summary: pd.DataFrame, title: str) -> Table:
     rows = [
-        {
-            "Metric": METRICS[name].label + " at the end" * (name in STOCKS),
-            "Actual": f"{actual:,.0f}",
-            "Forecast": f"{mean:,.0f}",
-            "Error": "" if math.isnan(error) else f"{error:+.1%}",
-            "5th to 95th": f"{METRICS[name].format(low)} to {METRICS[name].format(high)}",
-        }
+        [
+            METRICS[name].label + " at the end" * (name in STOCKS),
+            f"{actual:,.0f}",
+            f"{mean:,.0f}",
+            "" if math.isnan(error) else f"{error:+.1%}",
+            f"{METRICS[name].format(low)} to {METRICS[name].format(high)}",
+        ]
         for name, actual, mean, low, high, error in summary.itertuples()
     ]
-    return pd.DataFrame(rows)
+    caption = (
+        "The range is that of chance among these loans. It leaves out error in the estimates, and "
+        "any change in the economy, so actuals stray beyond it more often than one time in ten."
+    )
+    return Table(title, ["Metric", "Actual", "Forecast", "Error", "5th to 95th"], rows, caption)
+
+
+def fit_page(findings: Findings, moves: pd.DataFrame, toml: str) -> Page:
+    """`moves` has each month's count of each kind of move."""
+    first, last = (month_label(int(month)) for month in moves.index[[0, -1]])
+    size = f"{counted(int(moves.to_numpy().sum()), 'loan-month')} · {first} to {last}"
+    sections = [
+        Section("Estimates", [*_cautions(findings), *estimate_tables(findings)]),
+        Section("The history", list(_history(moves))),
+        Section("The data", [Paragraph(note) for note in findings.notes]),
+        Section("The study", [Details("The study file", [Code(toml)])]),
+    ]
+    return Page("Fitted study", size, sections)
+
+
+def _cautions(findings: Findings) -> Iterator[Block]:
+    yield from (Paragraph(f"Warning: {warning}") for warning in findings.warnings)
+    if findings.unidentified:
+        rows = [list(item) for item in findings.unidentified.items()]
+        yield Table("Not estimated", ["Key", "Why, and what stands in"], rows, labels=2)
+
+
+def _history(moves: pd.DataFrame) -> Iterator[Figure]:
+    calendar = Calendar(int(moves.index[-1]))
+    months = moves.index - moves.index[-1]
+    caption = "As counted. The forecast assumes that the future is like the months shown."
+    for place, (name, title) in enumerate(_MOVES.items()):
+        row = moves[name[0]].set_axis(calendar.places(months))
+        events, starts = row[name[-1]], row.sum(axis="columns")
+        overall = pd.Series(events.sum() / starts.sum(), row.index)
+        lines = {"Each month": events / starts.where(starts > 0), "All months": overall}
+        y = Axis("Share a month", "fraction")
+        drawn = line_figure(
+            f"moves_{place}", title, lines, x=Axis(""), y=y, caption=caption * (not place)
+        )
+        yield replace(drawn, layout=drawn.layout | {"xaxis": calendar.axis(months[0], 0)})
+
+
+def backtest_page(
+    summary: pd.DataFrame, table: pd.DataFrame, split: int, findings: Findings
+) -> Page:
+    horizon = counted(int(table["month"].max()), "month")
+    answer: list[Block] = [Paragraph(_verdict(summary), lead=True)]
+    answer.append(summary_table(summary, f"The {horizon} after {month_label(split)}"))
+    figures = [
+        band_figure(
+            name,
+            METRICS[name].label,
+            {"Forecast, with its 5th to 95th percentile": rows},
+            y=Axis(_UNITS[METRICS[name].unit], METRICS[name].unit, from_zero=name not in STOCKS),
+            calendar=Calendar(split),
+            actual=rows.set_index("month")["actual"],
+        )
+        for name, rows in table.groupby("metric", sort=False)
+    ]
+    sections = [
+        Section("Summary", answer),
+        Section("Month by month", figures),
+        Section("The fit", [*_cautions(findings), *estimate_tables(findings)]),
+    ]
+    subtitle = f"Fitted to {month_label(split)} · {horizon} ahead · the loans open at the split"
+    return Page("Backtest", subtitle, sections)
+
+
+def _verdict(summary: pd.DataFrame) -> str:
+    errors = summary["error"].reindex(["receipts", "balance", "defaults", "written_off"]).dropna()
+    words = {"balance": "the closing balance", "written_off": "the amount written off"}
+    misses = [f"{words.get(name, name)} by {error:+.1%}" for name, error in errors.items()]
+    inside = summary["actual"].between(summary["p05"], summary["p95"]).sum()
+    count = f"{inside} of the {len(summary)} actual figures lie within the forecast's range."
+    return f"The forecast missed {listed(misses)}. {count}" if misses else count

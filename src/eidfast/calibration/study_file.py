@@ -78,23 +78,30 @@ def _starts_with(path: Path, text: str) -> bool:
         return file.read(len(text)) == text
 
 
-def write(content: dict[str, Any], findings: Findings, path: Path, report: str | None) -> None:
+def as_toml(content: dict[str, Any], findings: Findings, path: Path) -> str:
+    beside = companions(path)
+    toml = files.to_toml(files.check(content), lambda key, _: beside[str(key[0])].name)
+    return _annotated(toml, findings) + _FED * ("economy" in content and "month_zero" in content)
+
+
+def write(path: Path, toml: str, content: dict[str, Any], report: str | None) -> None:
     """Every file is written in full before any takes its place, and the study goes last."""
-    spec, beside = files.check(content), companions(path)
-    text = annotated(files.to_toml(spec, lambda key, _: beside[str(key[0])].name), findings)
+    beside = companions(path)
     with ExitStack() as stack:
 
         def draft(target: Path) -> Path:
             return stack.enter_context(replacing(target))
 
-        draft(path).write_text(text + _FED * ("economy" in content), encoding="utf-8")
-        for key, table in files.sources_of(spec).items():
+        draft(path).write_text(toml, encoding="utf-8")
+        for key, table in files.sources_of(files.check(content)).items():
             write_csv(table, draft(beside[str(key[0])]))
         if report is not None:
             draft(beside["report"]).write_text(report, encoding="utf-8")
+    if report is None:  # an earlier one would describe another fit
+        beside["report"].unlink(missing_ok=True)
 
 
-def annotated(toml: str, findings: Findings) -> str:
+def _annotated(toml: str, findings: Findings) -> str:
     """Each estimate's interval goes above its key, as does each word on what is unknown."""
     comments = {e.parameter: _summary(e) for e in findings.estimates}
     comments |= {key: f"NOT ESTIMATED. {why}" for key, why in findings.unidentified.items()}

@@ -113,7 +113,7 @@ def numeric_term(
 
     A built-in term is held within the range of those rows, so that it is never extrapolated.
     """
-    rows = rows[np.unique(np.linspace(0, len(rows) - 1, min(_SAMPLE, len(rows))).astype(int))]
+    rows = rows[np.linspace(0, len(rows) - 1, min(_SAMPLE, len(rows))).astype(int)]
     raw = Term(name, {key: recipe[key] for key in ("of", "per") if key in recipe})
     known = raw.values(sight, rows)
     known = known[np.isfinite(known)]

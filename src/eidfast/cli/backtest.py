@@ -46,10 +46,9 @@ def backtest(
     )
     tested.save(out, report=not no_report)
     show_notes(tested.fit)
-    table = pages.summary_table(tested.summary)
-    terminal.show_table(
-        f"The {horizon} months after {split}", list(table), table.to_numpy().tolist()
-    )
+    table = pages.summary_table(tested.summary, f"The {horizon} months after {split}")
+    terminal.show_table(table.title, table.header, table.rows)
+    terminal.say(table.caption)
     show_unidentified(tested.fit)
     terminal.say(
         f"The backtest is in {out}." + ("" if no_report else f" Open {out / 'report.html'}.")

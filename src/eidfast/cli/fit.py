@@ -64,5 +64,5 @@ def show_unidentified(fitted: "Fit") -> None:
 def _show_estimates(fitted: "Fit") -> None:
     from eidfast.calibration.pages import estimate_tables
 
-    for title, table in estimate_tables(fitted.estimates).items():
-        terminal.show_table(title, list(table), table.to_numpy().tolist())
+    for table in estimate_tables(fitted._findings):
+        terminal.show_table(table.title, table.header, table.rows)
