@@ -1,6 +1,6 @@
 """How often the fit's 95% intervals hold the truth, over many simulated panels.
 
-python benchmarks/coverage.py [PANELS]    200 of each kind by default
+python benchmarks/intervals.py [PANELS]    200 of each kind by default
 """
 
 import sys
