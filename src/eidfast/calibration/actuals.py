@@ -9,7 +9,6 @@ from eidfast.calibration.book import open_at_the_end
 from eidfast.calibration.history import History, Rows
 from eidfast.calibration.money import read_money
 from eidfast.environment.states import SETTLED, WRITTEN_OFF
-from eidfast.scenarios.distributions import Floats
 
 STOCKS = ("balance", "open_loans")
 """The metrics that stand at a month's end. The others are flows during it."""
@@ -32,7 +31,7 @@ def actuals(history: History, tape: pd.DataFrame, split: int, followed: Rows) ->
     rows = np.flatnonzero((loan >= 0) & (month >= 1) & (month <= horizon))
     loan, month, state = loan[rows], month[rows], history.state[rows]
 
-    def flow(values: Any) -> Floats:
+    def flow(values: Any) -> Any:
         return np.bincount(month - 1, np.nan_to_num(values * 1.0), minlength=horizon) * 1.0
 
     def stock(opening: Any, values: Any) -> list[float]:

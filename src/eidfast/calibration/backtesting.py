@@ -130,8 +130,8 @@ def backtest(
         )
     if lost := int((followed < horizon).sum()):
         warnings.warn(
-            f"Within the horizon, the panel loses sight of {count(lost, 'open loan')}. Each counts, "
-            "in the forecast as in the actuals, only for the months in which it is seen.",
+            f"The panel loses sight of {count(lost, 'open loan')} within the horizon. Each "
+            "counts, in the forecast as in the actuals, only for the months that it is seen.",
             EidfastWarning,
             stacklevel=2,
         )

@@ -12,7 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from eidfast.calibration.covariates import EVENTS_PER_SLOPE, HALVES, Family, built_in_terms
+from eidfast.calibration.covariates import (
+    ARREARS,
+    CONTRACT,
+    EVENTS_PER_SLOPE,
+    FAMILIES,
+    HALVES,
+    RECORD,
+    RUN_DOWN,
+    SEASONING,
+    built_in_terms,
+)
 from eidfast.calibration.history import Flags, History
 from eidfast.calibration.likelihood import SOJOURN, Effect, Likelihood, tally
 from eidfast.calibration.payments import Payments
@@ -31,12 +41,12 @@ from eidfast.environment.states import DELINQUENT, PAYING, SETTLED, WRITTEN_OFF
 MEAN_SOJOURN, SOJOURN_SIZE = Effect(SOJOURN, (0,)), Effect(SOJOURN, (1,))
 
 _OFFERS = (
-    (FROM_PAYING, (DELINQUENT, WRITTEN_OFF), (Family.CONTRACT, Family.SEASONING, Family.RECORD)),
-    (FROM_PAYING, (SETTLED,), (Family.CONTRACT, Family.SEASONING, Family.RUN_DOWN)),
-    (FROM_DELINQUENT, (PAYING,), (Family.CONTRACT, Family.ARREARS)),
-    (FROM_DELINQUENT, (SETTLED,), (Family.RUN_DOWN, Family.ARREARS)),
-    (FROM_DELINQUENT, (WRITTEN_OFF,), (Family.CONTRACT, Family.ARREARS)),
-    (PAY_DELINQUENT, (1,), (Family.CONTRACT, Family.ARREARS)),
+    (FROM_PAYING, (DELINQUENT, WRITTEN_OFF), (CONTRACT, SEASONING, RECORD)),
+    (FROM_PAYING, (SETTLED,), (CONTRACT, SEASONING, RUN_DOWN)),
+    (FROM_DELINQUENT, (PAYING,), (CONTRACT, ARREARS)),
+    (FROM_DELINQUENT, (SETTLED,), (RUN_DOWN, ARREARS)),
+    (FROM_DELINQUENT, (WRITTEN_OFF,), (CONTRACT, ARREARS)),
+    (PAY_DELINQUENT, (1,), (CONTRACT, ARREARS)),
     (PAY_WORKOUT, (1,), ()),
     (SOJOURN, (0,), ()),
 )
@@ -124,12 +134,12 @@ def _other_halves(fitted: Fitted, offered: Sequence[Effect]) -> list[Effect]:
 
 
 def _fades(effect: Effect) -> bool:
-    return effect.term is not None and effect.term.name in Family.ARREARS.value
+    return effect.term is not None and effect.term.name in ARREARS.recipes
 
 
 def _intercepts(evidence: Evidence) -> dict[Effect, Any]:
     """A start: the counts, with the write-offs shared between the ways into a workout."""
-    start = {}
+    start: dict[Effect, Any] = {}
     for equation, (certain, possible) in tally(evidence).items():
         counts = certain + possible / 2
         if equation in (FROM_PAYING, FROM_DELINQUENT) and possible[WRITTEN_OFF]:
@@ -150,7 +160,7 @@ def _imposed(evidence: Evidence, named: Sequence[Term]) -> list[Effect]:
 
 
 def _candidates(evidence: Evidence, sight: Sight, named: Sequence[Term]) -> Iterator[Effect]:
-    built_in = {family: built_in_terms(family, sight) for family in Family}
+    built_in = {family: built_in_terms(family, sight) for family in FAMILIES}
     counts = tally(evidence)
     for equation, outcomes, families in _OFFERS:
         events = evidence.write_offs

@@ -1,7 +1,7 @@
 """The terms that a fit may use: those that the user names, and the built-in ones."""
 
 from collections.abc import Sequence
-from enum import Enum
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,44 +20,50 @@ EVENTS_PER_SLOPE = 10
 _MOST_LABELS = 60
 
 
-class Family(Enum):
-    """Built-in terms, by what they measure. Each is offered only where it can be a cause."""
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Built-in terms that measure one thing, for loans in one `state` or in either."""
 
-    CONTRACT = {
-        "loan_rate": {"of": "rate"},
-        "log_principal": {"of": "principal", "lower": 1, "log": True},
+    recipes: dict[str, dict[str, Any]]
+    state: int | None = None
+
+
+def _log(of: str, **more: Any) -> dict[str, Any]:
+    return {"of": of, "lower": 1, "log": True} | more
+
+
+CONTRACT = Family({"loan_rate": {"of": "rate"}, "log_principal": _log("principal")})
+SEASONING = Family({"seasoning": {"of": "age"}, "log_age": _log("age")})
+# Being ahead of schedule and nearing the term have a slope each. One slope on the balance would
+# project onto the whole book, as it ages, what is true of the few who pay ahead.
+RUN_DOWN = Family(
+    {
+        "log_share_of_schedule": _log(
+            "instalments_left", per="remaining_term", lower=0.05, upper=1.2
+        ),
+        "log_remaining_term": _log("remaining_term"),
+        "log_final_instalments": _log("instalments_left", upper=24),
     }
-    SEASONING = {
-        "seasoning": {"of": "age"},
-        "log_age": {"of": "age", "lower": 1, "log": True},
-    }
-    # Being ahead of schedule and nearing the term are kept apart. A balance mixes the two, and
-    # would project onto the whole book, as it ages, what is true of the few who pay ahead.
-    RUN_DOWN = {
-        "log_share_of_schedule": {
-            "of": "instalments_left",
-            "per": "remaining_term",
-            "lower": 0.05,
-            "upper": 1.2,
-            "log": True,
-        },
-        "log_remaining_term": {"of": "remaining_term", "lower": 1, "log": True},
-        "log_final_instalments": {"of": "instalments_left", "lower": 1, "upper": 24, "log": True},
-    }
-    RECORD = {
-        "log_months_paying": {"of": "months_in_state", "lower": 1, "upper": 24, "log": True},
+)
+RECORD = Family(
+    {
+        "log_months_paying": _log("months_in_state", upper=24),
         "defaulted_before": {"of": "past_defaults", "upper": 1},
-    }
-    ARREARS = {
-        "log_months_delinquent": {"of": "months_in_state", "lower": 1, "log": True},
-        "log_arrears": {"of": "arrears", "lower": 1, "log": True},
+    },
+    PAYING,
+)
+ARREARS = Family(
+    {
+        "log_months_delinquent": _log("months_in_state"),
+        "log_arrears": _log("arrears"),
         "defaulted": {"of": "in_default", "upper": 1},
-    }
-
-
+    },
+    DELINQUENT,
+)
+FAMILIES = (CONTRACT, SEASONING, RUN_DOWN, RECORD, ARREARS)
 HALVES = ("log_share_of_schedule", "log_remaining_term")
 """They add up to the log of the instalments left."""
-_BUILT_IN_NAMES = {*RATIOS, *(name for family in Family for name in family.value)}
+_BUILT_IN_NAMES = {*RATIOS, *(name for family in FAMILIES for name in family.recipes)}
 _LEDGER_KEYS = ("scenario", "run")
 
 
@@ -86,13 +92,11 @@ def tidy(names: str | Sequence[str]) -> list[str]:
 
 def built_in_terms(family: Family, sight: Sight) -> list[Term]:
     """Those of a family that the panel can give."""
-    origin = sight.history.origin
-    states = {Family.RECORD: PAYING, Family.ARREARS: DELINQUENT}
-    rows = np.flatnonzero(origin == states[family] if family in states else origin >= 0) - 1
-    if family is Family.SEASONING and not sight.history.shows_age:
+    if family is SEASONING and not sight.history.shows_age:
         return []
-    recipes: dict[str, Any] = family.value
-    made = (numeric_term(name, recipes[name], sight, rows, built_in=True) for name in recipes)
+    origin = sight.history.origin
+    rows = np.flatnonzero(origin >= 0 if family.state is None else origin == family.state) - 1
+    made = (numeric_term(*named, sight, rows, built_in=True) for named in family.recipes.items())
     return [term for term in made if term]
 
 

@@ -47,7 +47,11 @@ def read_economy(
     used = {spelt[name]: column for name, column in columns.items() if column}
     series = {name: _monthly(macro.frame[column], months, label) for name, column in used.items()}
     economy = pd.DataFrame(series, index=months)
-    notes = [f"The macro table's '{column}' is used as {name}." for name, column in used.items()]
+    notes = [
+        f"The macro table's '{column}' is used as {name}."
+        for name, column in used.items()
+        if name != column
+    ]
     if macro.frame.index[-1] > history.last_month:
         notes.append(f"Macro rows after {month_label(history.last_month)} are not used.")
     found = Findings(notes=tuple(notes), warnings=(*macro.warnings, *_cautions(economy)))

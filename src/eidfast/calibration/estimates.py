@@ -1,6 +1,7 @@
 """Estimates with their intervals, and the findings that each part of the fit hands back."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -71,9 +72,12 @@ def mean(parameter: str, values: Floats) -> Estimate:
     return Estimate(parameter, centre, centre - margin, centre + margin, size)
 
 
-def wald(value: float, error: float) -> Floats:
-    """A value and its two bounds."""
-    return value + error * Z_95 * np.array([0.0, -1.0, 1.0])
+def wald(
+    parameter: str, value: float, error: float, events: float, link: Callable[[Any], Any] = float
+) -> Estimate:
+    """With a normal interval, taken back through `link`."""
+    middle, low, high = (float(link(value + z * error)) for z in (0, -Z_95, Z_95))
+    return Estimate(parameter, middle, low, high, events)
 
 
 def rounded(value: float) -> float:

@@ -50,7 +50,7 @@ class Fit:
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """By parameter: estimate, low and high (95%), events, out_of, and what is plainly counted."""
+        """By parameter: estimate, low and high (95%), events, out_of, and counted."""
         table = pd.DataFrame(self._findings.estimates, columns=Estimate._fields)
         return table.set_index("parameter").astype(float)
 

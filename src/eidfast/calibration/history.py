@@ -34,6 +34,9 @@ class History:
         column = self.panel.frame[name]
         return column.array.codes if hasattr(column, "cat") else column.to_numpy()
 
+    def get(self, name: str, otherwise: Any) -> Any:
+        return self[name] if name in self.panel.frame else otherwise
+
     @cached_property
     def state(self) -> NDArray[np.int8]:
         """−1 where it is unknown."""

@@ -21,6 +21,8 @@ from eidfast.scenarios.distributions import Floats
 
 SOJOURN = "sojourn"
 _CELLS_AT_ONCE = 2_000_000
+_NUDGE = 0.1
+"""An outcome that is never certain gets this much of an event, which keeps its logit finite."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ def total(curves: Sequence[Curve]) -> Curve:
     return Curve(*map(sum, zip(*curves, strict=True)))  # type: ignore[arg-type]
 
 
-def tally(evidence: Evidence) -> dict[str, tuple[Floats, Floats]]:
+def tally(evidence: Evidence) -> dict[str, tuple[Any, Any]]:
     """For each equation, how often each outcome is certain, and how often possible."""
     counts = {
         name: (np.bincount(evidence.certain[name].outcomes, minlength=size) * 1.0, np.zeros(size))
@@ -100,19 +102,19 @@ def tally(evidence: Evidence) -> dict[str, tuple[Floats, Floats]]:
 
 
 class Likelihood:
-    """Call it with θ. An outcome that is only ever possible gets half an event, to keep it off 0."""
+    """Called with θ, it gives the curve there."""
 
     def __init__(self, evidence: Evidence, sight: Sight, effects: Sequence[Effect]) -> None:
         self.evidence = evidence
         self.layout = layout = Layout(effects, CHOICES | {SOJOURN: 2})
-        self.choices, self._halves = {}, {}
+        self.choices, self._nudges = {}, {}
         for name, (certain, possible) in tally(evidence).items():
             if (seen := certain + possible > 0).any():
                 offset = np.where(seen, 0, -np.inf)
                 self.choices[name] = Choice(
                     evidence.certain[name], layout.terms[name], sight, offset
                 )
-                self._halves[name] = 0.5 * (seen & (certain == 0))[:, None]
+                self._nudges[name] = _NUDGE * (seen & (certain == 0))[:, None]
         self._possible = [
             (possible, design(layout.terms[possible.equation], sight, possible.events.rows))
             for possible in evidence.possible
@@ -125,12 +127,12 @@ class Likelihood:
         curves = [self.of_the_data(theta)]
         for name, choice in self.choices.items():
             beta = self.layout.loadings[name] @ theta
-            halves = choice.curve(beta, np.eye(beta.shape[1], 1), self._halves[name])
-            curves.append(self.layout.spread(name, halves))
+            nudges = choice.curve(beta, np.eye(beta.shape[1], 1), self._nudges[name])
+            curves.append(self.layout.spread(name, nudges))
         return total(curves)
 
     def of_the_data(self, theta: Floats) -> Curve:
-        """Without the half events."""
+        """Without the nudges."""
         betas = {name: loadings @ theta for name, loadings in self.layout.loadings.items()}
         curves = list(self._doubtful(betas)) if self._possible else []
         for name, choice in self.choices.items():
@@ -219,7 +221,7 @@ def _along_paths(values: dict[When, Floats], starts: Rows, lengths: Rows) -> Flo
     return _sum_before(values[When.BEFORE] - values[When.FROM], starts, lengths) + values[When.AT]
 
 
-def _sum_before(values: Floats, starts: Rows, lengths: Rows) -> Any:
+def _sum_before(values: Floats, starts: Rows, lengths: Rows) -> Floats:
     """At each step, the sum over the earlier steps of its spell."""
     sums = np.cumsum(values, axis=0) - values
-    return sums - sums[starts].repeat(lengths, axis=0)
+    return np.asarray(sums - sums[starts].repeat(lengths, axis=0))

@@ -29,11 +29,9 @@ class Money:
 
 
 def read_money(history: History) -> Money:
-    unknown = np.broadcast_to(np.nan, len(history.state))
-    balance, rate, instalment, receipt = (
-        history[name] if name in history else unknown
-        for name in ("balance", "rate", "instalment", "receipt")
-    )
+    blank = np.broadcast_to(np.nan, len(history.state))
+    names = ("balance", "rate", "instalment", "receipt")
+    balance, rate, instalment, receipt = (history.get(name, blank) for name in names)
     if "balance" not in history:
         return Money(balance, rate, instalment, receipt, True, ())
     notes = []

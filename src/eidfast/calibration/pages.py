@@ -1,6 +1,7 @@
 """A fit and a backtest as people read them: tables for the terminal, and reports."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -16,17 +17,19 @@ from eidfast.report.theme import Axis, Calendar, Figure
 from eidfast.report.wording import counted, listed
 
 _SECTIONS = {
-    "behaviour": (
-        "Behaviour",
-        "With slopes, each is the value for a typical loan. “Counted” is the plain frequency, which "
-        "takes no account of workouts or covariates.",
+    "behaviour.transitions.": (
+        "Transitions",
+        "Where there are slopes, these are a typical loan's. “Counted” is the plain frequency, "
+        "which takes no account of workouts or covariates.",
     ),
-    "models": (
+    "behaviour.": ("Payments and losses", "Sizes are in instalments, and the sojourn in months."),
+    "models.": (
         "Slopes",
         "In log-odds for each unit of the covariate; for the sojourn, in the log of its mean.",
     ),
-    "production": ("New lending", "From the loans that arrived in the last three years."),
+    "production.": ("New lending", "From the loans that arrived in the last three years."),
 }
+_UNSAID = re.compile(r"^transitions\.|\.probability$|(?<=\.size)\.mean$|_centred$")
 _MOVES = {
     "P→D": "Paying loans that fall behind",
     "P→S": "Paying loans that settle",
@@ -38,17 +41,19 @@ _UNITS = {"money": "Amount", "loans": "Loans"}
 
 def estimate_tables(findings: Findings) -> Iterator[Table]:
     header = ["Parameter", "Estimate", "95% interval", "Seen", "Counted"]
+    sections = [next(filter(e.parameter.startswith, _SECTIONS)) for e in findings.estimates]
     for section, (title, caption) in _SECTIONS.items():
-        rows = [_cells(e) for e in findings.estimates if e.parameter.startswith(f"{section}.")]
+        pairs = zip(findings.estimates, sections, strict=True)
+        rows = [_cells(estimate, section) for estimate, its in pairs if its == section]
         width = len(header) - (not any(row[-1] for row in rows))
         if rows:
             yield Table(title, header[:width], [row[:width] for row in rows], caption)
 
 
-def _cells(estimate: Estimate) -> list[str]:
+def _cells(estimate: Estimate, section: str) -> list[str]:
     name, value, low, high, events, out_of, plain = estimate
     return [
-        name.partition(".")[2].removeprefix("transitions."),
+        _UNSAID.sub("", name.removeprefix(section)),
         figure(value),
         "" if math.isnan(low) else f"{figure(low)} to {figure(high)}",
         f"{events:,.0f}" + ("" if math.isnan(out_of) else f"/{out_of:,.0f}"),
@@ -59,7 +64,7 @@ def _cells(estimate: Estimate) -> list[str]:
 def summary_table(summary: pd.DataFrame, title: str) -> Table:
     rows = [
         [
-            METRICS[name].label + " at the end" * (name in STOCKS),
+            METRICS[name].label + ", last" * (name in STOCKS),
             f"{actual:,.0f}",
             f"{mean:,.0f}",
             "" if math.isnan(error) else f"{error:+.1%}",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from eidfast.analysis.bands import Z_95
 from eidfast.calibration.behaviour import MEAN_SOJOURN, SOJOURN_SIZE
 from eidfast.calibration.estimates import Estimate, Findings, jeffreys, rounded, stand_in, wald
 from eidfast.calibration.history import History
@@ -38,18 +39,22 @@ def describe(fitted: Fitted, evidence: Evidence, history: History, counted: Any)
 def _chances(fitted: Fitted, evidence: Evidence, equation: str) -> list[tuple[float, float, float]]:
     """Each outcome's probability where every covariate is 0, and its interval.
 
-    That is the interval of a count which has the same relative error.
+    That is the interval of a count with the same relative error. An outcome that is never certain
+    may be explained away by another, so its lower bound is no higher than the normal one.
     """
-    counts = sum(tally(evidence)[equation])
+    certain, possible = tally(evidence)[equation]
+    counts = certain + possible
     intercepts = fitted.layout.loadings[equation][:, 0]
     chances = special.softmax(np.where(counts > 0, intercepts @ fitted.summit.theta, -np.inf))
     slopes = (np.diag(chances) - np.outer(chances, chances)) @ intercepts
     variances = np.diag(slopes @ fitted.summit.covariance @ slopes.T)
-    sizes = [
-        p * (1 - p) / v if v > 0 else np.sum(counts)
-        for p, v in zip(chances, variances, strict=True)
-    ]
-    return [(float(p), *jeffreys(p * n, n)) for p, n in zip(chances, sizes, strict=True)]
+    found = []
+    for chance, variance, seen in zip(chances.tolist(), variances, certain, strict=True):
+        size = chance * (1 - chance) / variance if variance > 0 else counts.sum()
+        low, high = jeffreys(chance * size, size)
+        normal = max(chance - Z_95 * math.sqrt(max(variance, 0)), 0.0)
+        found.append((chance, low if seen else min(low, normal), high))
+    return found
 
 
 def _row(fitted: Fitted, evidence: Evidence, state: str, counted: Any) -> Findings:
@@ -100,15 +105,14 @@ def _sojourn(fitted: Fitted, evidence: Evidence, history: History) -> Findings:
         return stand_in(key, 0, "No loan is seen in arrears before its write-off. 0 stands in.")
     theta, _, covariance, _ = fitted.summit
     mean, size = (
-        np.exp(wald(theta[at], math.sqrt(covariance[at, at]))).tolist()
-        for (at,) in (fitted.layout.places[effect] for effect in (MEAN_SOJOURN, SOJOURN_SIZE))
+        wald(f"{key}.{name}", theta[at], covariance[at, at] ** 0.5, evidence.write_offs, np.exp)
+        for name, effect in (("mean", MEAN_SOJOURN), ("size", SOJOURN_SIZE))
+        for at in fitted.layout.places[effect]
     )
     plain = history.months_in_default(np.flatnonzero(history.state == WRITTEN_OFF)).mean()
-    estimates = (
-        Estimate(f"{key}.mean", *mean[:3], evidence.write_offs)._replace(counted=plain),
-        Estimate(f"{key}.size", *size[:3], evidence.write_offs),
-    )
-    shape = {"size": rounded(size[0]), "p": rounded(size[0] / (size[0] + mean[0]))}
+    estimates = (mean._replace(counted=plain), size)
+    p = size.estimate / (size.estimate + mean.estimate)
+    shape = {"size": rounded(size.estimate), "p": rounded(p)}
     value = {"dist": "negative_binomial", **shape, "upper": MAX_SOJOURN}
     slopes = slopes_of(fitted, SOJOURN, 0, "models.sojourn", evidence.write_offs)
     return Findings({key: value}, estimates) | slopes
@@ -137,6 +141,16 @@ def _remarks(fitted: Fitted, evidence: Evidence, history: History) -> Findings:
             f"With only {count(evidence.write_offs, 'write-off')}, P→W, D→W, b′ and the sojourn "
             "are barely identified, and their intervals are rough."
         )
+    if _sojourn_outruns(fitted, history):
+        warnings.append(
+            "The mean sojourn comes out longer than the whole panel, so it rests on the shape "
+            "of its distribution more than on write-offs seen."
+        )
     if not fitted.summit.converged:
         warnings.append("The likelihood's top was not reached. Try with fewer covariates.")
     return Findings(notes=tuple(notes), warnings=tuple(warnings))
+
+
+def _sojourn_outruns(fitted: Fitted, history: History) -> bool:
+    log_mean = fitted.values.get(MEAN_SOJOURN)
+    return log_mean is not None and math.exp(log_mean[0]) > np.ptp(history["month"]) + 1

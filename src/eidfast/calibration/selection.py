@@ -101,11 +101,8 @@ class Problem:
         def curve_at(theta: Floats) -> Curve:
             value, gradient, information = surface(theta)
             pull = precision * (theta - centre)
-            return Curve(
-                value - pull @ (theta - centre) / 2,
-                gradient - pull,
-                information + np.diag(precision),
-            )
+            cost = float(pull @ (theta - centre)) / 2
+            return Curve(value - cost, gradient - pull, information + np.diag(precision))
 
         return surface.layout, curve_at, theta
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eidfast.calibration.estimates import Estimate, Findings, rounded, wald
+from eidfast.calibration.estimates import Findings, rounded, wald
 from eidfast.calibration.selection import Fitted
 from eidfast.calibration.terms import RATIOS, Term
 
@@ -18,7 +18,7 @@ def slopes_of(fitted: Fitted, equation: str, outcome: int, key: str, events: flo
         slopes, errors = loadings @ theta, np.sqrt(np.diag(loadings @ covariance @ loadings.T))
         names = [f"{term.name}.{label}" for label in term.labels] or [term.name]
         estimates = tuple(
-            Estimate(f"{key}.{name}", *wald(slope, error).tolist()[:3], events)
+            wald(f"{key}.{name}", slope, error, events)
             for name, slope, error in zip(names, slopes, errors, strict=True)
         )
         written = [rounded(slope) for slope in slopes]

@@ -42,7 +42,7 @@ class Events(NamedTuple):
 
 
 class Closings(NamedTuple):
-    """Loans that closed by drawing S, or else by drawing P, which closes them with this `chance`."""
+    """Loans that closed by drawing S, or by drawing P, which closes them with this `chance`."""
 
     rows: Rows
     chance: Floats

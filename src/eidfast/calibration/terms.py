@@ -140,5 +140,5 @@ def numeric_term(
     return replace(term, recipe=centred, spread=float(values.std()))
 
 
-def _plain(value: float) -> float:
+def _plain(value: Any) -> float:
     return float(f"{value:.4g}")

@@ -9,7 +9,7 @@ from scipy import special
 from eidfast.calibration import shapes
 from eidfast.calibration.covariates import EVENTS_PER_SLOPE
 from eidfast.calibration.equations import Choice, Curve
-from eidfast.calibration.estimates import Estimate, Findings, mean, stand_in, wald
+from eidfast.calibration.estimates import Findings, mean, stand_in, wald
 from eidfast.calibration.history import Rows
 from eidfast.calibration.likelihood import Effect, Layout
 from eidfast.calibration.money import interest_in_arrears
@@ -39,10 +39,8 @@ def fit_write_offs(sight: Sight, terms: Sequence[Term]) -> Findings:
     if offered and rates.std() > 1e-6:
         findings = _modelled(sight, moves, rates, offered) or findings
     if outside:
-        note = (
-            f"{count(outside, 'loss')} outside 0 to 100% of what was owed are held to that range."
-        )
-        findings = findings.noting(note.replace("losss", "losses"))
+        note = f"The loss lies outside 0 to 100% of the debt in {count(outside, 'write-off')}."
+        findings = findings.noting(f"{note} It is held to that range.")
     return findings
 
 
@@ -82,10 +80,10 @@ def _modelled(sight: Sight, moves: Rows, rates: Floats, terms: Sequence[Term]) -
         return None
     fitted = _with_sandwich(fitted, _Quasi(sight, moves, rates, list(fitted.values)), rates)
     theta, _, covariance, _ = fitted.summit
-    typical = special.expit(wald(theta[0], np.sqrt(covariance[0, 0]))).tolist()
-    estimate = Estimate(f"{_KEY}.mean", *typical[:3], len(rates))._replace(counted=rates.mean())
+    typical = wald(f"{_KEY}.mean", theta[0], covariance[0, 0] ** 0.5, len(rates), special.expit)
     slopes = slopes_of(fitted, _EQUATION, 1, f"models.{_EQUATION}", len(rates))
-    return Findings({_KEY: shapes.matching(rates, typical[0])}, (estimate,)) | slopes
+    value = shapes.matching(rates, typical.estimate)
+    return Findings({_KEY: value}, (typical._replace(counted=rates.mean()),)) | slopes
 
 
 def _with_sandwich(fitted: Fitted, quasi: _Quasi, rates: Floats) -> Fitted:
