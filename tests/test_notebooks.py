@@ -1,0 +1,98 @@
+"""The lessons run from top to bottom, and their sliders rerun the stress."""
+
+import json
+import os
+import re
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+FOLDER = Path(__file__).parents[1] / "notebooks"
+LESSONS = sorted(FOLDER.glob("*.ipynb"))
+WITH_SLIDERS = FOLDER / "03-the-stress-test.ipynb"
+
+# A widget shows its callback's errors and does not raise them, so the test reads its result.
+MOVE_SLIDERS = """
+import json
+
+def stressed_default_rate():
+    last = controls.result.runs.query("scenario == 'stress' and month == 36")
+    return last.default_rate_12m.mean()
+
+rates = {"start": stressed_default_rate()}
+for control in controls.children[:3]:
+    start, control.value = control.value, control.max
+    rates[control.description] = stressed_default_rate()
+    control.value = start
+print(json.dumps(rates))
+"""
+
+
+def each(lessons):
+    return pytest.mark.parametrize("lesson", lessons, ids=lambda lesson: lesson.stem)
+
+
+@pytest.fixture
+def execute(tmp_path, monkeypatch):
+    """Run a lesson in this Python, in a folder that must be left empty."""
+    kernel, folder = tmp_path / "kernels" / "lessons", tmp_path / "empty"
+    kernel.mkdir(parents=True)
+    folder.mkdir()
+    argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    spec = {"argv": argv, "display_name": "Lessons", "language": "python"}
+    (kernel / "kernel.json").write_text(json.dumps(spec), encoding="utf-8")
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+    monkeypatch.setenv("PLOTLY_RENDERER", "plotly_mimetype")
+
+    def run(lesson, *more_cells):
+        notebook = nbformat.read(lesson, as_version=4)
+        notebook.cells += map(nbformat.v4.new_code_cell, more_cells)
+        NotebookClient(notebook, kernel_name="lessons", timeout=600).execute(cwd=folder)
+        assert not list(folder.iterdir())
+        return notebook
+
+    return run
+
+
+def outputs_of(notebook):
+    """Those of the cells, and those that widgets captured."""
+    saved = notebook.metadata.get("widgets", {}).values()
+    widgets = [widget["state"] for state in saved for widget in state["state"].values()]
+    return [output for holder in notebook.cells + widgets for output in holder.get("outputs", [])]
+
+
+def assert_drew_without_error(notebook):
+    outputs = outputs_of(notebook)
+    assert not [output for output in outputs if output["output_type"] == "error"]
+    assert any("application/vnd.plotly.v1+json" in output.get("data", {}) for output in outputs)
+
+
+@each([lesson for lesson in LESSONS if lesson != WITH_SLIDERS])
+def test_lesson_runs(lesson, execute):
+    assert_drew_without_error(execute(lesson))
+
+
+def test_each_slider_reruns_the_stress(execute):
+    notebook = execute(WITH_SLIDERS, MOVE_SLIDERS)
+    assert_drew_without_error(notebook)
+    rates = json.loads("".join(output.get("text", "") for output in notebook.cells[-1].outputs))
+    assert rates["P → D"] > rates["start"]
+    assert rates["P → W"] > rates["start"]
+    assert rates["D → P"] < rates["start"]
+
+
+@each(LESSONS)
+def test_lesson_is_stored_without_outputs(lesson):
+    notebook = nbformat.read(lesson, as_version=4)
+    nbformat.validate(notebook)
+    assert not outputs_of(notebook)
+    assert not any(cell.get("execution_count") for cell in notebook.cells)
+
+
+def test_the_readme_lists_every_lesson():
+    readme = (FOLDER / "README.md").read_text(encoding="utf-8")
+    assert re.findall(r"\]\((\S+\.ipynb)\)", readme) == [lesson.name for lesson in LESSONS]
