@@ -69,15 +69,17 @@ class Chain(NamedTuple):
         """A copy with no cells for defaults, so that it counts first defaults only."""
         loans = self.loans.copy()
         loans["defaults"] = 0
-        nowhere = (np.zeros((*cells.shape[:2], 0)) for cells in (self.curable, self.doomed))
-        return Chain(loans, self.late.copy(), self.sliding.copy(), *nowhere)
+        return Chain(loans, self.late.copy(), self.sliding.copy(), *self.outside_default()[3:])
 
-    def defaults_alone(self) -> "Chain":
-        """A copy that follows the defaults begun so far to their end, and no later ones."""
-        loans = self.loans.copy()
-        loans["maturity"] = loans["month"]  # a cure then leaves the chain
-        nothing = (np.zeros_like(cells) for cells in (self.late, self.sliding))
-        return Chain(loans, *nothing, self.curable.copy(), self.doomed.copy())
+    def outside_default(self) -> "Chain":
+        """The same arrays, less the cells for defaults."""
+        size = len(self.loans)
+        return self._replace(curable=np.zeros((size, 4, 0)), doomed=np.zeros((size, 3, 0)))
+
+    def keep_only_defaults(self, which: Any) -> None:
+        """From now on, follow just the defaults that these loans have begun."""
+        self.late[which] = self.sliding[which] = 0
+        self.loans["maturity"][which] = self.loans["month"][which]  # so a cure leaves the chain
 
     def first(self, count: int) -> "Chain":
         return Chain._make(part[:count] for part in self)

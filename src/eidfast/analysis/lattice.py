@@ -9,7 +9,7 @@ measure of the months that it has to spare.
 import itertools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,7 +61,7 @@ _AXES = Axes(
     Axis.of(
         1.0,
         [*_SHORT, 54, *range(60, 120, 12), *range(120, 360, 24), *_LONG],
-        [*_SHORT, 60, 80, 110, 160, 240, *_LONG],
+        [*_SHORT, 60, 78, 100, 130, 165, 210, 270, *_LONG],
     ),
     Axis.of(float(_SPARE), [0, 2, 4, 6, 8, 11, 14, 20, 26, 40, 41, 43, 48]),
     Axis.of(
@@ -207,7 +207,7 @@ def _interpolate(table: Floats, cells: NDArray[np.int64], places: Floats, values
 
 
 @shared
-def _in_cube(table: Floats, cell: int, figure: int, place: Floats) -> float:
+def _in_cube(table: Floats, cell: int, figure: int, place: Floats) -> Any:
     near = _in_square(table, cell, figure, place)
     return near + place[1] * (_in_square(table, cell + _SHAPE[1] * _SHAPE[2], figure, place) - near)
 

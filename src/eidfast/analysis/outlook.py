@@ -88,7 +88,7 @@ class Foresight:
     @cached_property
     def conditions(self) -> Conditions:
         timeline = self.timeline
-        economy = {"factor": 0.0 * all_months(self.plan.spec.horizon)} | timeline.economy
+        economy = {"factor": np.zeros(len(all_months(self.plan.spec.horizon)))} | timeline.economy
         return Conditions(self.plan, timeline, 0, timeline.parameters, economy)
 
     @cached_property

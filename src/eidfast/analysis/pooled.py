@@ -60,7 +60,8 @@ def solve(plan: Plan) -> tuple[NDArray[Any], Floats]:
     for view in views:
         steps, sound = _steps(view.outlook, len(months)), 2 * len(view.outlook.arrears)
         new, weights = lending(view.conditions, range(1, spec.horizon + 1))
-        book = Book._make(np.concatenate(pair, axis=-1) for pair in zip(back, new, strict=True))
+        columns: Any = zip(back, new, strict=True)
+        book = Book._make(np.concatenate(pair, axis=-1) for pair in columns)
         sums.append(_follow(book, np.concatenate([back_weights, weights]), steps, sound, months))
         first_defaults.append(_first_defaults(back, back_weights, steps, sound, -months[0]))
     return np.array(sums), np.array(first_defaults)
@@ -119,8 +120,10 @@ def _follow(book: Book, weights: Floats, steps: list[Step], sound: int, months: 
     """SUMS for each month. The first `sound` cells are those outside default."""
     rates, pool = np.unique(book.monthly_rate, return_inverse=True)
     lent = np.zeros((3, len(months), len(rates)))
-    amounts = weights * [np.ones(book.size), book.balance, book.instalment]
-    np.add.at(lent, (slice(None), book.originated - months[0], pool), amounts)
+    for amounts, each in zip(
+        lent, (np.ones(book.size), book.balance, book.instalment), strict=True
+    ):
+        np.add.at(amounts, (book.originated - months[0], pool), weights * each)
     loans = np.zeros(len(steps[0].moves))
     balances, instalments = np.zeros((2, len(rates), len(loans)))
     sums = []

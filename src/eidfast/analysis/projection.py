@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eidfast.analysis.chain import BLOCK, NEGLIGIBLE, Chain
 from eidfast.analysis.forward import advance
@@ -14,16 +15,17 @@ from eidfast.scenarios.distributions import Floats
 from eidfast.scenarios.limits import MAX_RUN_OFF
 
 
-def expected_losses(book: Book, month: int, view: Foresight) -> Floats:
+def expected_losses(book: Book, month: int, view: Foresight, for_life: NDArray[np.bool_]) -> Floats:
     """[loan, 12-month loss or lifetime loss or 12-month PD], for loans open at the end of `month`.
 
     A loss is what is written off, discounted at the loan's own rate. The 12-month loss is that of
-    the defaults begun by then, whenever they end.
+    the defaults begun by then, whenever they end. It stands in for the lifetime loss, which takes
+    longer, of loans that are not marked `for_life`.
     """
     values = np.empty((book.size, 3))
     for start in range(0, book.size, BLOCK):
         some = slice(start, start + BLOCK)
-        values[some] = _losses(book.take(some), month, view)
+        values[some] = _losses(book.take(some), month, view, for_life[some])
     return values
 
 
@@ -40,11 +42,13 @@ def default_chance_if_paying(book: Book, month: int, view: Foresight) -> Floats:
     return chances
 
 
-def _losses(book: Book, month: int, view: Foresight) -> Floats:
+def _losses(book: Book, month: int, view: Foresight, for_life: NDArray[np.bool_]) -> Floats:
     chain, scorer = Chain.start(book, month, view.outlook), Scorer(book, month, view)
     first = chain.until_default()
     _run([chain, first], scorer, month + WINDOW)
-    early = chain.defaults_alone()
+    early = chain.copy()
+    early.keep_only_defaults(slice(None))
+    chain.keep_only_defaults(~for_life)
     _run([chain, early], scorer, int(chain.loans["maturity"].max(initial=month)) + MAX_RUN_OFF)
     chances = np.where(book.in_default, 1, first.loans["defaults"].clip(0, 1))
     return np.transpose([early.loans["loss"], chain.loans["loss"], chances])

@@ -1,6 +1,7 @@
 """IFRS 9 provisions: valuing the book at each reporting month of each run."""
 
 import warnings
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -84,7 +85,8 @@ class Accountant:
             _add_up(backstop, weights, book.balance, np.zeros((book.size, 4)), sums[_COUNTED])
             which, weights = self._sample(book)
             book, backstop = book.take(which), backstop[which]
-        grounds, figures = valuer.grounds(book, month, backstop), valuer.figures(book, month)
+        grounds = valuer.grounds(book, month, backstop)
+        figures = valuer.figures(book, month, grounds)
         _add_up(grounds, weights, book.balance, figures, sums[_VALUED])
         if valuer.is_quick:
             sums[_COUNTED] = sums[_VALUED]
@@ -130,25 +132,38 @@ def by_stage(outcome: Outcome) -> Floats:
 
 
 def warn_of_blind_spots(plan: Plan, custom: list[str]) -> None:
-    """Say what moves the simulated losses but not the provisions."""
-    if plan.spec.provisioning is None:
+    """`custom` names the agents' classes that change what happens."""
+    for caution in _cautions(plan, custom):
+        warnings.warn(caution, EidfastWarning, stacklevel=2)
+
+
+def _cautions(plan: Plan, custom: list[str]) -> Iterator[str]:
+    spec, rules = plan.spec, plan.spec.provisioning
+    if rules is None:
         return
     if custom:
-        warnings.warn(
+        yield (
             "Provisions and risk weights value each loan as a plain one from the reporting month "
-            f"on, so they miss what {' and '.join(custom)} will do. To have them see it, state "
-            "the behaviour in the study or as a covariate model.",
-            EidfastWarning,
-            stacklevel=2,
+            f"on, so they miss what {' and '.join(custom)} will do. For them to see it, state the "
+            "behaviour in the study or as a covariate model."
         )
-    for target in plan.spec.models.by_target():
-        if plan.spec.economy.factor and "factor" in covariates_read(plan, target):
-            warnings.warn(
+    for target in spec.models.by_target():
+        if spec.economy.factor and "factor" in covariates_read(plan, target):
+            yield (
                 f"Provisions score models.{target} with the factor at 0, which leaves out the loss "
-                "that its swings add. Let economy.factor.correlation carry the factor instead.",
-                EidfastWarning,
-                stacklevel=2,
+                "that its swings add. Let economy.factor.correlation carry the factor instead."
             )
+    view = Foresight(plan, plan.timelines[0])
+    if (
+        spec.capital
+        and not Valuer(rules, view, view).is_quick
+        and rules.sample < plan.expected_loans
+    ):
+        yield (
+            "This study's loans are valued one by one, so each run values a sample of about "
+            f"{rules.sample:,}. That widens the capital ratio's spread across runs, and moves the "
+            "share in breach. A larger provisions.sample narrows it, and takes longer."
+        )
 
 
 def _value_tape(valuer: Valuer, chunk: int) -> NDArray[Any]:

@@ -13,7 +13,7 @@ _MORTGAGE_CORRELATION = 0.15
 
 
 def risk_weight(pd: Floats, lgd: Any, asset_class: str) -> Floats:
-    """12.5·K, with no floors and no scaling factor. It is 0 for a loan in default, whose PD is 1."""
+    """12.5·K, with no floors and no scaling factor. In default, where PD is 1, it is 0."""
     correlation: Any = _MORTGAGE_CORRELATION
     if asset_class == "other_retail":
         share = np.expm1(-35 * pd) / np.expm1(-35)

@@ -18,7 +18,8 @@ from eidfast.scenarios.limits import MAX_RUN_OFF, MAX_TERM
 
 FLOWS = ("defaults", "write_offs", "written_off", "advances")
 _STOCKS = ("entering", "entering_balance", "open_loans", "paying", "defaulted", "balance")
-SUMS = np.dtype([(name, "f8") for name in (*_STOCKS, "interest", "defaulting", *FLOWS)])
+_NAMES = (*_STOCKS, "interest", "defaulting", *FLOWS)
+SUMS = np.dtype([(name, "f8") for name in _NAMES])
 """One month's expected sums. `defaulting` counts the loans at risk that default in the window."""
 LONGEST_LIFE = MAX_TERM + MAX_RUN_OFF
 
@@ -27,7 +28,7 @@ def effort(plan: Plan) -> float:
     """About how many months of stand-ins `solve` would follow."""
     spec = plan.spec
     months = len(plan.timelines) * (spec.horizon + WINDOW)
-    effort = len(plan.tape.frame) * months if plan.tape else 0
+    effort: float = len(plan.tape.frame) * months if plan.tape else 0
     if spec.production:
         cohorts = spec.horizon + 1 - spec.first_cohort
         each = stand_ins(spec.production, (cohorts + WINDOW) // 2)
@@ -83,10 +84,10 @@ def _follow(
     found = np.zeros((len(weights), 2 - CURABLE, 2))
     census(chain, outlook, months.start - 1, found)
     balances, before = found[..., 1].sum(axis=1), _flows(chain, weights)
-    for month, row in zip(months, sums.view(float).reshape(-1, len(SUMS)), strict=False):
+    for month, row in zip(months, sums.view(float).reshape(-1, len(_NAMES)), strict=False):
         advance(chain, outlook, month)
         census(chain, outlook, month, found)
-        born = np.count_nonzero(entered <= month)
+        born = int(np.count_nonzero(entered <= month))
         window = chain.first(born).until_default()
         advance(window, outlook, month + WINDOW)
         shares, amounts = np.tensordot(weights, found, 1).T

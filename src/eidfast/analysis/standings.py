@@ -6,7 +6,7 @@ or in a workout. A model is scored for each standing, on the mean of the paths t
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,8 +34,15 @@ _BANDS = (12, 6, 3, 1)
 _SCALE_STEP = 0.04
 """A model's stretch of the sojourn is rounded to this step in its logarithm."""
 
-Standing = tuple[int, tuple[str, ...], dict[str, Any]]
-"""Its place among the chances, the models that it needs, and how it changes the book."""
+
+class Standing(NamedTuple):
+    place: int
+    """Among the chances."""
+    targets: tuple[str, ...]
+    """The models that it needs."""
+    share: Floats
+    changes: dict[str, Any]
+    """To the book, so that every loan is in this standing."""
 
 
 class Scorer:
@@ -56,7 +63,7 @@ class Scorer:
         plain, conditions, size = self.view.outlook, self.view.conditions, self._book.size
         sound = int(plain.arrears[-2 - plain.parts]) + 1
         found = np.empty((size, sound - CURABLE, 2))
-        census(chain, plain, self.month, found)
+        census(chain.outside_default(), plain, self.month, found)
         self.month += 1
         now = conditions.in_month(min(self.month, conditions.plan.spec.horizon + MAX_RUN_OFF))
         place = min(self.month - plain.first_month, len(plain.chances) - 1)
@@ -64,12 +71,14 @@ class Scorer:
         terms = {name: chain.loans[name].copy() for name in ("instalment", "monthly_rate")}
         standings = (
             *self._sound(chain, found[:, :sound], now),
-            *self._defaulted(chain, plain.endings[place, DUE], now),
+            *(self._defaulted(chain, plain.endings[place, DUE], now) if chain.doomed.size else ()),
         )
-        for standing, needed, changes in standings:
+        for standing, needed, share, changes in standings:
             loans = Covariates(conditions, self._book._replace(**terms, **changes), self.month)
             for target in (target for target in self.view.loan_level if target in needed):
-                chances[FIELD_OF[target]][:, standing] = predict(target, loans, now).T
+                # A model need not make sense where no path goes, such as in P beyond the term.
+                values = predict(target, loans, now, share > NEGLIGIBLE).T
+                np.copyto(chances[FIELD_OF[target]][:, standing], values, where=~np.isnan(values))
         self._staying = chain.late[:, 0, 0] * chances["from_paying"][:, 0, PAYING]
 
         endings = plain.endings
@@ -87,16 +96,18 @@ class Scorer:
         past_defaults = self._book.past_defaults + chain.loans["defaults"]
         for arrears in range(found.shape[1]):
             if self._needs(needed := _WHEN_LATE if arrears else _WHEN_PAYING):
-                balance = _mean_balance(found[:, arrears, 1], found[:, arrears, 0], chain)
+                share, balances = found[:, arrears].T
+                balance = _mean_balance(balances, share, chain)
                 months = arrears * _months_a_miss(now) if arrears else self._months_paying
-                yield arrears, needed, self._changes(balance, arrears, months, False, past_defaults)
+                changes = self._changes(balance, arrears, months, False, past_defaults)
+                yield Standing(arrears, needed, share, changes)
 
     def _defaulted(self, chain: Chain, due: Floats, now: Parameters) -> Iterator[Standing]:
         """Here a path counts in proportion to its balance, as its loss does."""
         ages = np.arange(len(due), dtype=float)[::-1]
         past_defaults = self._book.past_defaults + 1.0 - self._book.in_default
 
-        def changes(cells: Floats, weights: Floats) -> dict[str, Any]:
+        def mean(cells: Floats, weights: Floats) -> tuple[Floats, dict[str, Any]]:
             share, age = cells[:, 0] @ weights + 1e-300, cells[:, 0] @ (weights * ages)
             owing = cells[:, 1] > 0
             squares, balances = ((cells[:, moment] * owing) @ weights for moment in (2, 1))
@@ -105,15 +116,17 @@ class Scorer:
                 arrears = np.maximum(cells[:, SHORTFALL] @ weights / share, 1)
             months = now.default_threshold * _months_a_miss(now) + age / share
             balance = _mean_balance(squares, balances, chain)
-            return self._changes(balance, arrears, months, True, past_defaults)
+            return share, self._changes(balance, arrears, months, True, past_defaults)
 
         after_ageing = np.maximum(np.arange(len(due)) - 1, 0)
         if self._needs(_WHEN_CURABLE):
             for band, (start, end) in enumerate(pairwise(self._bands)):
                 inside = (start <= after_ageing) & (after_ageing < end)
-                yield CURABLE - band, _WHEN_CURABLE, changes(chain.curable, inside.astype(float))
+                yield Standing(CURABLE - band, _WHEN_CURABLE, *mean(chain.curable, 1.0 * inside))
         if self._needs(_WHEN_DOOMED):  # those about to be written off matter most
-            yield DOOMED, _WHEN_DOOMED, changes(chain.doomed, due[after_ageing] + NEGLIGIBLE)
+            yield Standing(
+                DOOMED, _WHEN_DOOMED, *mean(chain.doomed, due[after_ageing] + NEGLIGIBLE)
+            )
 
     def _needs(self, targets: tuple[str, ...]) -> bool:
         return any(target in self.view.loan_level for target in targets)

@@ -35,19 +35,23 @@ class Valuer:
         """Whether a lattice can stand for the loans. A re-advance hangs on the principal too."""
         return not self.view.loan_level and self.view.plan.spec.behaviour.readvance is None
 
-    def figures(self, book: Book, month: int) -> Floats:
-        """[loan, figure]. Unless it is quick, every loan must be open."""
+    def figures(self, book: Book, month: int, grounds: Grounds | None = None) -> Floats:
+        """[loan, figure]. Unless it is quick, every loan must be open.
+
+        Given their `grounds`, it may leave out the lifetime loss of the loans in stage 1.
+        """
         if not self.is_quick:
-            return self.project(book, month)
+            return self.project(book, month, grounds)
         key = 0 if self.view.unchanging else month
         if key not in self._lattices:
             self._lattices[key] = Lattice(key, self.view.outlook, lambda b: self.project(b, key))
         return self._lattices[key].look_up(book, month)
 
-    def project(self, book: Book, month: int) -> Floats:
+    def project(self, book: Book, month: int, grounds: Grounds | None = None) -> Floats:
         """As `figures`, but loan by loan."""
         figures = np.zeros((book.size, 4))
-        figures[:, :RISK_WEIGHT] = expected_losses(book, month, self.view)
+        for_life = np.ones(book.size, bool) if grounds is None else grounds != SOUND
+        figures[:, :RISK_WEIGHT] = expected_losses(book, month, self.view, for_life)
         figures[:, :PD_12M] /= book.balance[:, None]
         if capital := self.view.plan.spec.capital:
             loss, pd = figures[:, LOSS_12M], figures[:, PD_12M]

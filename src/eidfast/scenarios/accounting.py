@@ -21,7 +21,7 @@ class Provisions(Section):
     weights: dict[str, Fraction] | None = None
     stage_2_arrears: Annotated[Whole, Field(ge=1)] = 2
     stage_2_pd_ratio: Annotated[Number, Field(gt=1)] = 2.0
-    sample: Annotated[Whole, Field(ge=100)] = 2_000
+    sample: Annotated[Whole, Field(ge=100)] = 1_000
 
     def reporting_months(self, horizon: int) -> tuple[int, ...]:
         """Month 0 is always one. By default the others are each year's end, and the horizon."""
