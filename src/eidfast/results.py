@@ -40,6 +40,8 @@ class Results:
     def load(cls, path: str | os.PathLike[str]) -> Self:
         home = Path(path)
         manifest = folder.read_manifest(home)
+        if kind := manifest.get("kind"):
+            raise InputError(f"{home} holds a {kind}, not a study's results. Name their folder.")
         frames = tables.read_tables(home, manifest["files"])
         return cls(files.load(home / inputs.STUDY), frames, manifest, home.resolve())
 

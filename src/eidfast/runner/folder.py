@@ -51,6 +51,8 @@ class Draft:
         self.path.mkdir()
 
     def publish(self, manifest: dict[str, Any]) -> None:
+        if self.previous and (kind := self.previous.get("kind")) and kind != manifest.get("kind"):
+            raise InputError(f"{self.folder} holds a {kind}. Name another folder for the results.")
         files = _files_in(self.path)
         ours = {*(self.previous or {}).get("files", ()), *([REPORT] if self.previous else [])}
         if theirs := [n for n in files if n not in ours and (self.folder / n).exists()]:
