@@ -8,6 +8,7 @@ measure of the months that it has to spare.
 
 import itertools
 import math
+import mmap
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -25,6 +26,8 @@ from eidfast.scenarios.limits import MAX_TERM
 _SPARE = 40
 """Months to spare for each unit of pace above 1."""
 _FIGURES = 4
+
+Projection = Callable[[Book, int], Floats]
 
 
 class Axis(NamedTuple):
@@ -79,27 +82,27 @@ class Lattice:
     """The stand-ins of one month. Each is valued when a loan first needs it, and alone, so a
     loan's value does not depend on which loans or threads came before."""
 
-    def __init__(self, month: int, outlook: Outlook, value: Callable[[Book], Floats]) -> None:
-        """`value` gives [loan, figure] for loans with a balance of 1."""
-        self._month, self._outlook, self._value = month, outlook, value
+    def __init__(self, month: int, outlook: Outlook) -> None:
+        self._month, self._outlook = month, outlook
         self._shape = (_PAYING + 2 * len(outlook.arrears), *_SHAPE)
         nodes = math.prod(self._shape)
-        self._values = np.zeros((nodes, _FIGURES))  # pages that are never touched take no memory
+        # Few nodes are ever valued, and the pages of a mapping take no memory until they are used.
+        self._values = np.frombuffer(mmap.mmap(-1, 8 * nodes * _FIGURES)).reshape(nodes, _FIGURES)
         self._known, self._ready = np.zeros((2, nodes), bool)
 
-    def look_up(self, book: Book, month: int) -> Floats:
-        """[loan, figure], for each unit of balance."""
+    def look_up(self, book: Book, month: int, project: Projection) -> Floats:
+        """[loan, figure], for each unit of balance. `project` gives the same for stand-ins."""
         cells, places = np.empty(book.size, np.int64), np.empty((book.size, 4))
         values = np.empty((book.size, _FIGURES))
         paces = np.empty(book.size)
         _paces(book, month, paces)
         _locate(book, month, paces, self._outlook.parts, self._shape[0], _AXES, cells, places)
         if not (ready := self._ready.take(cells)).all():
-            self._fill(np.unique(cells[~ready]))
+            self._fill(np.unique(cells[~ready]), project)
         _interpolate(self._values, cells, places, values)
         return values
 
-    def _fill(self, cells: NDArray[np.int64]) -> None:
+    def _fill(self, cells: NDArray[np.int64], project: Projection) -> None:
         corners = np.ravel_multi_index(
             tuple(np.transpose(list(itertools.product((0, 1), repeat=3)))), _SHAPE
         )
@@ -107,7 +110,7 @@ class Lattice:
         older = cells[cells < _PAYING * plane] + plane
         nodes = np.unique(np.concatenate([cells, older])[:, None] + corners)
         nodes = nodes[~self._known[nodes]]
-        self._values[nodes] = self._value(self._stand_ins(nodes))
+        self._values[nodes] = project(self._stand_ins(nodes), self._month)
         self._known[nodes] = self._ready[cells] = True
 
     def _stand_ins(self, nodes: NDArray[np.int64]) -> Book:

@@ -41,7 +41,6 @@ _SHAPE = (2, 4, 4)
 """What is observed: [the loans valued or all loans, grounds, sum]."""
 _DELINQUENT_ODDS = 20
 """How much likelier a delinquent loan is to be sampled, since so few hold so much of the loss."""
-_DAYS_TO_STAGE_3 = 90
 
 VALUED_LOAN = np.dtype(
     [("number", "i8"), ("grounds", "i1"), ("balance", "f8"), ("figures", "f8", 4)]
@@ -95,7 +94,7 @@ class Accountant:
     def value(self, book: Book) -> list[NDArray[Any]]:
         """For each scenario, a VALUED_LOAN for each open loan of a simulated book at month 0."""
         book = book.take(np.flatnonzero(book.balance > 0))
-        valued = {v: _value(v, book, v.backstop(book), np.ones(book.size)) for v in {*self.valuers}}
+        valued = {v: _value(v, book, np.ones(book.size)) for v in {*self.valuers}}
         return [valued[valuer] for valuer in self.valuers]
 
     def tape_loans(self) -> list[NDArray[Any]]:
@@ -103,7 +102,9 @@ class Accountant:
         if self.plan not in _tapes:
             chunks = range(self.plan.chunks)
             valued = {
-                valuer: np.concatenate([_value_tape(valuer, chunk) for chunk in chunks])
+                valuer: np.concatenate(
+                    [_value(valuer, *tape_cases(valuer.view.conditions, c)) for c in chunks]
+                )
                 for valuer in {*self.valuers}
             }
             _tapes[self.plan] = [valued[valuer] for valuer in self.valuers]
@@ -166,21 +167,13 @@ def _cautions(plan: Plan, custom: list[str]) -> Iterator[str]:
         )
 
 
-def _value_tape(valuer: Valuer, chunk: int) -> NDArray[Any]:
-    tape = valuer.view.plan.tape
-    assert tape is not None
-    cases, chances = tape_cases(valuer.view.conditions, chunk)
-    backstop, rows = valuer.backstop(cases), -1 - cases.number
-    if "days_past_due" in tape.frame:
-        backstop[tape.column("days_past_due", rows) > _DAYS_TO_STAGE_3] = IMPAIRED
-    return _value(valuer, cases, backstop, chances)
-
-
-def _value(valuer: Valuer, cases: Book, backstop: Grounds, chances: Floats) -> NDArray[Any]:
+def _value(valuer: Valuer, cases: Book, chances: Floats) -> NDArray[Any]:
+    """At month 0. A loan may come as several cases, each with its chance."""
     numbers, first, loan = np.unique(cases.number, return_index=True, return_inverse=True)
     loans = np.zeros(len(numbers), VALUED_LOAN)
     loans["number"], loans["balance"] = numbers, cases.balance[first]
-    loans["grounds"] = valuer.grounds(cases.take(first), 0, backstop[first])
+    each = cases.take(first)
+    loans["grounds"] = valuer.grounds(each, 0, valuer.backstop(each))
     np.add.at(loans["figures"], loan, chances[:, None] * valuer.figures(cases, 0))
     return loans
 

@@ -21,6 +21,9 @@ STAGE_OF = np.array([1, 2, 2, 3])
 
 Grounds = NDArray[np.int8]
 
+_NINETY_DAYS = 3
+"""In instalments. A loan further behind is impaired, however the study defines default."""
+
 
 class Valuer:
     """`origination` is the future that was expected for the loans granted by month 0."""
@@ -44,8 +47,8 @@ class Valuer:
             return self.project(book, month, grounds)
         key = 0 if self.view.unchanging else month
         if key not in self._lattices:
-            self._lattices[key] = Lattice(key, self.view.outlook, lambda b: self.project(b, key))
-        return self._lattices[key].look_up(book, month)
+            self._lattices[key] = Lattice(key, self.view.outlook)
+        return self._lattices[key].look_up(book, month, self.project)
 
     def project(self, book: Book, month: int, grounds: Grounds | None = None) -> Floats:
         """As `figures`, but loan by loan."""
@@ -61,7 +64,8 @@ class Valuer:
     def backstop(self, book: Book) -> Grounds:
         """The grounds that arrears and default give by themselves."""
         behind = (book.arrears >= self._rules.stage_2_arrears) * np.int8(BEHIND)
-        return np.asarray(np.maximum(behind, book.in_default * np.int8(IMPAIRED)))
+        impaired = book.in_default | (book.arrears > _NINETY_DAYS)
+        return np.asarray(np.maximum(behind, impaired * np.int8(IMPAIRED)))
 
     def grounds(self, book: Book, month: int, backstop: Grounds) -> Grounds:
         """A loan granted after month 0 was granted with this same view, so its PD has not risen."""
