@@ -1,5 +1,6 @@
 """`backtest`: fit up to a split, forecast the book open then, and see what it really did."""
 
+import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -158,12 +159,18 @@ def _checked_split(history: History, split: str | int, horizon: int) -> int:
 
 
 def _forecast(study: Study, tape: pd.DataFrame, followed: Rows, metrics: list[str]) -> Floats:
-    """Loans do not affect one another, so those followed for as long are run together and added."""
-    forecast = np.zeros((study.to_dict()["runs"], followed.max(), len(metrics)))
+    """Loans do not affect one another, so those followed for as long are run together and added.
+
+    A few loans add little noise, so they get few runs, which are used over again.
+    """
+    runs = study.to_dict()["runs"]
+    forecast = np.zeros((runs, followed.max(), len(metrics)))
     for months in np.unique(followed[followed > 0]).tolist():
+        alike = followed == months
+        own = math.ceil(runs * math.sqrt(alike.mean()))
         with warnings.catch_warnings():  # about a tape that the user did not write
             warnings.simplefilter("ignore", EidfastWarning)
-            results = study.replace(horizon=months).run(tape=tape[followed == months])
-        runs = results.runs.query("month > 0").sort_values(["run", "month"])
-        forecast[:, :months] += runs[metrics].to_numpy(float).reshape(-1, months, len(metrics))
+            results = study.replace(horizon=months).run(tape=tape[alike], runs=own)
+        values = results.runs.query("month > 0").sort_values(["run", "month"])[metrics]
+        forecast[:, :months] += np.resize(values.to_numpy(float), (runs, months, len(metrics)))
     return forecast

@@ -14,6 +14,8 @@ from eidfast.scenarios.distributions import Floats
 
 SLACK = 0.01
 """A receipt within this share of an instalment of some amount is that amount."""
+_NOISE = 0.005
+"""Where amounts are worked out and not stated, so small a share overpaid is no sign of any."""
 _OVERPAYMENT = "behaviour.overpayment"
 
 
@@ -90,7 +92,7 @@ def _overpayments(history: History, money: Money, due: Any, room: Any) -> Findin
     paying = roomy if (over & roomy).any() else paying
     sizes = extra[over & paying].astype(float) if kept else np.empty(0)
     findings = _occasional(_OVERPAYMENT, sizes, int(paying.sum()), kept)
-    if kept < 0.95:
+    if 0 < kept < 0.95:
         findings = findings.noting(
             f"{1 - kept:.0%} of the money paid beyond the instalment is paid ahead, and offset by "
             "short months. Only the rest counts as overpayment."
@@ -104,6 +106,9 @@ def _net_share(history: History, money: Money, paying: Rows, extra: Any) -> floa
     late = np.flatnonzero((history.origin >= 0) & (history.state == DELINQUENT))
     made_up = money.receipt[late] - money.instalment[late] * (1 - history.unpaid[late])
     net = beyond.sum() + np.nansum(made_up)
+    stated = "receipt" in history and "instalment" in history
+    if not stated and net < _NOISE * money.instalment[paying].sum():
+        return 0.0
     return max(float(net / beyond[extra[paying] > SLACK].sum()), 0.0)
 
 

@@ -1,5 +1,6 @@
 """The fitted study: its content, and its files."""
 
+import json
 import math
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,6 +13,7 @@ from eidfast.calibration.estimates import Estimate, Findings, figure
 from eidfast.errors import InputError
 from eidfast.runner.atomic import replacing
 from eidfast.scenarios import files
+from eidfast.scenarios.assumptions import Behaviour
 from eidfast.scenarios.paths import replaced
 from eidfast.scenarios.spec import FORMAT
 from eidfast.text import printable, write_csv
@@ -81,6 +83,10 @@ def _starts_with(path: Path, text: str) -> bool:
 def as_toml(content: dict[str, Any], findings: Findings, path: Path) -> str:
     beside = companions(path)
     toml = files.to_toml(files.check(content), lambda key, _: beside[str(key[0])].name)
+    for key in ("default_threshold", "cure"):  # which are left out where they are the defaults
+        if key not in content["behaviour"]:
+            line = f"{key} = {json.dumps(Behaviour.model_fields[key].default)}"
+            toml = toml.replace("\npay_delinquent = ", f"\n{line}\npay_delinquent = ", 1)
     return _annotated(toml, findings) + _FED * ("economy" in content and "month_zero" in content)
 
 

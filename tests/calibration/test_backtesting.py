@@ -1,0 +1,89 @@
+"""Backtests from Python."""
+
+import pandas as pd
+import pytest
+
+import eidfast
+from eidfast import EidfastWarning, InputError
+from tests.calibration.panels import paying, sample, simulated
+
+pytestmark = pytest.mark.filterwarnings("ignore::eidfast.EidfastWarning")
+SPLIT = {"split": "2019-06", "horizon": 6, "runs": 5}
+
+
+def monthly(tested, metric, column):
+    return tested.table.query("metric == @metric")[column].tolist()
+
+
+def test_actuals_are_those_of_the_loans_open_at_the_split():
+    panel = sample()
+    book = panel.query("month == '2019-06' and state in ['P', 'D']")["loan_id"]
+    panel["defaults"] = panel["in_default"] & ~panel.groupby("loan_id")["in_default"].shift(
+        fill_value=False
+    )
+    later = panel[panel["loan_id"].isin(book) & (panel["month"] > "2019-06")].groupby("month")
+    tested = eidfast.backtest(sample(), **SPLIT)
+    for column in ("receipt", "balance", "defaults", "written_off"):
+        metric = column.replace("receipt", "receipts")
+        assert monthly(tested, metric, "actual") == pytest.approx(later[column].sum().tolist())
+    assert monthly(tested, "balance", "month") == [1, 2, 3, 4, 5, 6]
+    assert max(monthly(tested, "open_loans", "p95")) <= len(book)  # no new lending
+    assert tested.summary.loc["balance", "actual"] == pytest.approx(later["balance"].sum().iloc[-1])
+
+
+def test_nothing_after_the_split_reaches_the_forecast():
+    panel, changed = sample(), sample()
+    later = changed["month"] > "2019-06"
+    changed.loc[later, ["receipt", "arrears", "score", "state"]] = [0, 5, 9, "D"]
+    one, other = (eidfast.backtest(p, covariates="score", **SPLIT) for p in (panel, changed))
+    assert one.table[["mean", "p05", "p95"]].equals(other.table[["mean", "p05", "p95"]])
+    assert one.summary.loc["receipts", "actual"] > other.summary.loc["receipts", "actual"] == 0
+
+
+def test_a_book_that_follows_the_model_is_forecast_within_chance():
+    summary = eidfast.backtest(simulated(volume=150), split=-12, horizon=12, runs=30).summary
+    spread = summary["p95"] - summary["p05"]  # 3.3 standard deviations, before estimation error
+    assert ((summary["mean"] - summary["actual"]).abs() < 1.2 * spread).all()
+    assert summary.loc["balance", "error"] == pytest.approx(0, abs=0.03)
+
+
+def test_a_loan_lost_from_sight_leaves_the_forecast_and_the_actuals_alike():
+    # No loan falls behind before the split, and the one that was behind has cured.
+    panel = paying([100] * 6, [100] * 4, [100] * 6).assign(arrears=0)
+    panel.loc[0, "arrears"] = 1
+    with pytest.warns(EidfastWarning, match="loses sight of 1 open loan"):
+        tested = eidfast.backtest(panel, split=3, horizon=3, runs=2)
+    for column in ("actual", "mean"):
+        assert monthly(tested, "receipts", column) == [300, 200, 200]
+        assert monthly(tested, "balance", column) == [3 * 9600, 2 * 9500, 2 * 9400]
+
+
+def test_states_alone_are_tested_on_counts_and_not_on_money():
+    tested = eidfast.backtest(sample()[["loan_id", "month", "state"]], **SPLIT)
+    assert list(tested.summary.index) == ["defaults", "write_offs", "settlements", "open_loans"]
+
+
+def test_receipts_are_worked_out_from_balances_of_principal_only():
+    # At 1% a month: an instalment, a missed month, then two instalments with both months' interest.
+    balances = [1000, 990, 990, 980, 970, 960, 960, 940]
+    panel = pd.DataFrame({"balance": balances, "arrears": [0, 0, 1, 0, 0, 0, 1, 0]})
+    panel = panel.assign(loan_id="a", month=range(8), rate=0.12)
+    tested = eidfast.backtest(panel, split=4, horizon=3, runs=2)
+    assert monthly(tested, "receipts", "actual") == pytest.approx([10 + 9.7, 0, 20 + 2 * 9.6])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"split": "soon"}, "'soon' is not a month"),
+        ({"split": "2019-12"}, "runs from 2017-07 to 2019-12"),
+        ({"split": "2017-07"}, "nothing to fit"),
+        ({"split": 12}, "nothing to fit"),
+        ({"horizon": 7}, "choose from 1 to 6"),
+        ({"horizon": 0}, "choose from 1 to 6"),
+        ({"runs": 0}, "runs"),
+    ],
+)
+def test_a_window_outside_the_panel_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        eidfast.backtest(sample(), **SPLIT | options)

@@ -1,0 +1,69 @@
+"""Macro tables in a fit."""
+
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from eidfast import InputError, Study
+from tests.calibration.panels import as_dates, fit, sample
+
+SLOPE = "models.transitions.P.D.unemployment_rate_centred"
+
+
+def table(name="Unemployment rate", first=-36, last=24):
+    months = np.arange(first, last + 1)
+    return pd.DataFrame({"date": as_dates(months), name: 5 + np.sin(months / 4).round(2)})
+
+
+@pytest.mark.parametrize("column", ["Unemployment rate", "value", "UNRATE"])
+@pytest.mark.parametrize("asked", ["unemployment", "Unemployment Rate"])
+def test_unemployment_is_named_as_the_fed_names_it(column, asked):
+    assert SLOPE in fit(sample(), covariates=[asked], macro=table(column)).estimates.index
+
+
+def test_a_table_alone_stands_for_its_one_variable():
+    assert SLOPE in fit(sample(), macro=table()).estimates.index
+
+
+def test_rows_after_the_panel_reach_neither_the_fit_nor_the_baseline():
+    quarterly = table(first=-35).iloc[2::3]
+    panel = sample().query("month <= '2019-11'")  # so that the next quarter's end is near
+    later = quarterly["date"] > "2019-11"
+    shocked = quarterly.assign(**{"Unemployment rate": quarterly.iloc[:, 1].mask(later, 30)})
+    calm, rough = (fit(panel, macro=macro) for macro in (quarterly, shocked))
+    pd.testing.assert_frame_equal(calm.estimates, rough.estimates)
+    kept = rough.study.to_dict()["economy"]["table"]
+    assert kept["month"].iloc[-1] == "2019-11" and kept["unemployment_rate"].max() <= 6
+
+
+def test_the_commented_scenario_drives_the_book_by_the_fitted_slope(tmp_path):
+    fitted = fit(sample(), macro=table())
+    fitted.save(tmp_path / "book.toml", report=False)
+    text = (tmp_path / "book.toml").read_text()
+    text = text.replace("# [scenarios.sev", "[scenarios.sev").replace("# economy.", "economy.")
+    (tmp_path / "book.toml").write_text(text)
+    name = tomllib.loads(text)["scenarios"]["severely_adverse"]["economy"]["table"]
+    level = 5 + 3 / fitted.estimates.loc[SLOPE, "estimate"]  # twenty times the odds
+    (tmp_path / name).write_text(f"Date,Unemployment rate\n2024 Q1,{level}\n2024 Q2,{level}\n")
+    runs = Study.load(tmp_path / "book.toml").replace(horizon=6, runs=1).run().runs
+    late = runs.query("month == 6").set_index("scenario")["delinquent_share"]
+    assert late["severely_adverse"] > 2 * late["baseline"]
+
+
+@pytest.mark.parametrize(
+    ("covariates", "macro", "message"),
+    [
+        ("unemployment", None, "no 'unemployment'.*--macro"),
+        ("scores", table("value"), "Did you mean 'score'"),
+        ("gdp", table(), "in neither the panel nor"),
+        ("", table("value"), "none of its variables is named"),
+        ("", table(first=-12), "runs from 2018-12 to 2021-12, and the panel from 2017-07"),
+        ("", table().assign(date=range(61)), "both have dates"),
+        ("term", None, "the same throughout"),
+    ],
+)
+def test_a_covariate_that_cannot_be_had_is_refused_with_the_reason(covariates, macro, message):
+    with pytest.raises(InputError, match=message):
+        fit(sample(), covariates=covariates, macro=macro)

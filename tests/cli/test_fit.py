@@ -1,0 +1,102 @@
+"""`eidfast fit`."""
+
+import pandas as pd
+import pytest
+
+from eidfast.calibration import study_file
+from tests.calibration.panels import sample, spelt
+
+
+@pytest.fixture
+def panel(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sample().to_csv("panel.csv", index=False)
+    return tmp_path / "panel.csv"
+
+
+def contents(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir() if file.is_file()}
+
+
+def test_two_commands_lead_from_a_panel_to_a_stress_test(cli, panel, monkeypatch):
+    fitted = cli("fit", panel, "--out", "first/book.toml", "--covariates", "Score")
+    assert fitted.code == 0 and "95% interval" in fitted.out and "Counted" in fitted.out
+    home = (panel.parent / "first").rename("moved")
+    assert contents(home).keys() == {"book.toml", "book-tape.csv", "book.html"}
+    assert {'month_zero = "2019-12"', 'cure = "capitalise"'} <= set(
+        (home / "book.toml").read_text().splitlines()
+    )
+    ids = pd.read_csv(home / "book-tape.csv", dtype=str)["loan_id"]
+    assert set(ids) == set(sample().query("month == '2019-12' and balance > 0")["loan_id"])
+
+    ran = cli("run", "moved/book.toml", "--runs", 2, "--no-report")
+    assert ran.code == 0 and "Warning" not in ran.err
+    metrics = pd.read_csv("results/metrics.csv").query(
+        "metric == 'default_rate_12m' and month == 36"
+    )
+    rate = metrics.set_index("scenario")["mean"]
+    assert rate["stress"] > 1.3 * rate["baseline"]
+
+
+@pytest.mark.parametrize("histories", [("PPD", "PDP", "PPP"), ("PPDW", "PS")])
+def test_a_stand_in_is_marked_in_the_terminal_and_the_study_and_the_study_runs(
+    cli, panel, histories
+):
+    spelt(*histories).to_csv(panel, index=False)
+    assert "Not estimated: behaviour.write_off." in cli("fit", panel, "--out", "a.toml").out
+    above, _ = (panel.parent / "a.toml").read_text().split("\nwrite_off = ")
+    assert above.splitlines()[-1].startswith("# NOT ESTIMATED. No write-off is seen")
+    assert cli("run", "a.toml", "--runs", 1, "--no-report").code == 0
+
+
+def test_a_panel_with_no_delinquency_leaves_no_study(cli, panel):
+    spelt("PPP", "PPS").to_csv(panel, index=False)
+    done = cli("fit", panel, "--out", "a.toml")
+    assert done.code == 2 and "D row cannot be estimated" in done.err
+    assert list(contents(panel.parent)) == ["panel.csv"]
+
+
+@pytest.mark.parametrize(
+    ("name", "out", "message"),
+    [
+        ("panel.csv", "panel.csv", "not a TOML file's name"),
+        ("book-tape.csv", "book.toml", "is an input of this fit"),
+        ("panel.csv", "mine.toml", "mine.html is in the way"),
+    ],
+)
+def test_no_file_of_the_users_is_replaced(cli, panel, name, out, message):
+    panel.rename(name)
+    (panel.parent / "mine.html").write_text("mine")
+    before = contents(panel.parent)
+    done = cli("fit", name, "--out", out)
+    assert done.code == 2 and message in done.err
+    assert contents(panel.parent) == before
+
+
+def test_an_earlier_fit_is_replaced_whole_or_not_at_all(cli, panel, monkeypatch):
+    cli("fit", panel, "--out", "a.toml")
+    before = contents(panel.parent)
+
+    def full_disk(*_):
+        raise OSError("No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(study_file, "write_csv", full_disk)
+        assert cli("fit", panel, "--out", "a.toml", "--covariates", "score").code == 1
+    assert contents(panel.parent) == before
+    assert cli("fit", panel, "--out", "a.toml", "--covariates", "score", "--no-report").code == 0
+    after = contents(panel.parent)
+    assert b"score_centred" in after["a.toml"] and "a.html" not in after
+
+
+def test_users_text_stays_text_in_every_file(cli, panel):
+    table = sample()
+    odd = table["loan_id"].astype(int) % 2
+    labels = odd.map({0: '<script>"a.b"</script>', 1: "=x\n[tape]<script>"})
+    table.assign(loan_id="=" + table["loan_id"], factor=labels).to_csv(panel, index=False)
+    assert cli("fit", panel, "--out", "a.toml", "--covariates", "factor").code == 0
+    files = contents(panel.parent)
+    assert b"&lt;script&gt;" in files["a.html"] and b"]<script>" not in files["a.html"]
+    assert b"\n=" not in files["a-tape.csv"]
+    ran = cli("run", "a.toml", "--runs", 1, "--no-report")
+    assert ran.code == 0 and "Warning" not in ran.err
