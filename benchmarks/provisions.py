@@ -1,7 +1,8 @@
 """What provisions and capital cost, and how near the forward equations come to simulation.
 
-    python benchmarks/provisions.py            the cost, in seconds
-    python benchmarks/provisions.py accuracy   the errors, in about ten minutes
+    python benchmarks/provisions.py               the cost
+    python benchmarks/provisions.py accuracy      the errors, in about five minutes
+    python benchmarks/provisions.py short-terms   the errors on books of very short loans
 
 With EIDFAST_DATA naming a folder that holds lendingclub_2018q1_tape.csv, that tape is a case too.
 """
@@ -11,6 +12,7 @@ import sys
 import time
 import warnings
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +24,7 @@ from eidfast.data import read_tape
 from eidfast.environment.plan import make_plan
 from eidfast.environment.work import Task
 
-RUNS, TAPE_SIZE = 20, 120_000
+RUNS, LOAN_MONTHS = 12, 6_000_000
 
 
 def beta(lower, upper):
@@ -164,8 +166,9 @@ def simulate(study, loans, stages):
     rate at month 0 and the receipts of three years."""
     # The factor is drawn once a run, so it takes many small runs to average it out.
     split = 40 if "factor" in study.to_dict().get("economy", {}) else 1
-    copies = max(TAPE_SIZE // split // len(loans), 1)
+    copies = max(LOAN_MONTHS // split // int((loans["remaining_term"] + 15).sum()), 1)
     plan = make_plan(study.replace(tape=pd.concat([loans] * copies, ignore_index=True))._spec)
+    plan = replace(plan, chunks=1)
     for run in range(RUNS * split):
         ledger = WriteOffs(copies * len(loans))
         metrics = run_metrics(plan, compiled.simulate(Task(plan, run, ledger=ledger)))
@@ -199,6 +202,24 @@ def accuracy():
         print(f"{name:28}" + "".join(f"{cell:>15}" for cell in cells), flush=True)
 
 
+def short_terms():
+    print("Stress month 24, in per cent: the equations, then simulation with its 95% interval.")
+    for term in (1, 2, 6, 12):
+        changes = {"production.term": term, "production.volume": 20_000, "history": 24}
+        study = Study.load("paper").replace(changes | {"scenarios.stress.production": None})
+        study = study.replace({"scenarios.baseline": None}, runs=20)
+        solved, simulated = (
+            table.query("month == 24").set_index("metric")
+            for table in (study.expected()["expected"], study.run().metrics)
+        )
+        cells = (
+            f"{name} {100 * solved.value[name]:.3f}, {100 * row['mean']:.3f} "
+            f"± {100 * (row.ci_high - row['mean']):.3f}"
+            for name, row in simulated.loc[["default_rate_12m", "defaulted_share"]].iterrows()
+        )
+        print(f"term {term:2}:", "; ".join(cells))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", EidfastWarning)
-    accuracy() if sys.argv[1:] == ["accuracy"] else cost()
+    {"cost": cost, "accuracy": accuracy, "short-terms": short_terms}[[*sys.argv, "cost"][1]]()

@@ -40,8 +40,7 @@ def test_the_papers_default_rates_are_those_of_a_separate_simulation():
     rates = 100 * expected(Study.load("paper")).xs("default_rate_12m", level="metric")
     assert rates["baseline", 36] == pytest.approx(4.35, abs=0.01)
     stressed = [rates["stress", month] for month in (0, 12, 24, 36)]
-    # The published figures are rounded to 0.01 too.
-    assert np.round(stressed, 2) == pytest.approx([5.11, 7.22, 9.45, 10.83], abs=0.0101)
+    assert stressed == pytest.approx([5.11, 7.22, 9.45, 10.83], abs=0.01)
 
 
 @pytest.mark.parametrize("cure", ["capitalise", "catch_up"])

@@ -29,6 +29,7 @@ LOAN = np.dtype(
         *((name, "i8") for name in ("month", "originated", "maturity")),
         *((name, "f8") for name in ("principal", "base_rate", "monthly_rate", "instalment")),
         ("floor", "f8"),  # the least that any path can owe
+        ("opening_arrears", "f8"),  # the part of the floor that was overdue at the start
         ("discount", "f8"),
         ("live", "f8"),  # the share that has not left the chain
         # Expected totals since the start; `loss` is what is written off, discounted.
@@ -94,6 +95,9 @@ def _loans(book: Book, month: Any, outlook: Outlook) -> NDArray[Any]:
         loans[name] = getattr(book, name)
     loans["month"], loans["maturity"] = month, book.originated + book.term
     loans["discount"] = loans["live"] = 1
-    catch_up = outlook.parameters["catch_up"][0]
-    loans["floor"] = book.balance - catch_up * book.shortfall * book.instalment
+    overdue = book.shortfall * book.instalment
+    if outlook.parameters["catch_up"][0]:
+        loans["floor"] = book.balance - overdue
+    else:
+        loans["floor"], loans["opening_arrears"] = book.balance, overdue
     return loans

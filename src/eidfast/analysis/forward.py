@@ -40,23 +40,29 @@ def census(chain: Chain, outlook: Outlook, month: int, found: Floats) -> None:
         found[i] = 0
         if loan.originated > month or loan.live <= NEGLIGIBLE:
             continue
+        dust, parts = DUST * loan.instalment, outlook.misses.shape[1] - 1
         for level in range(len(outlook.arrears) - 1):
             arrears = min(outlook.arrears[level], found.shape[1] + CURABLE - 1)
-            _count(chain.late[i], level, level + 1, loan, found[i, arrears])
-            _count(chain.sliding[i], level, level + 1, loan, found[i, max(arrears, 1)])
-        _count(chain.curable[i], 0, chain.curable.shape[2], loan, found[i, CURABLE])
-        _count(chain.doomed[i], 0, chain.doomed.shape[2], loan, found[i, DOOMED])
+            floor = _floor_when_behind(loan, level / parts)
+            _count(chain.late[i], level, level + 1, floor, dust, found[i, arrears])
+            _count(chain.sliding[i], level, level + 1, floor, dust, found[i, max(arrears, 1)])
+        _count(chain.curable[i], 0, chain.curable.shape[2], loan.floor, dust, found[i, CURABLE])
+        _count(chain.doomed[i], 0, chain.doomed.shape[2], loan.floor, dust, found[i, DOOMED])
 
 
 @shared
-def _count(cells: Floats, start: int, end: int, loan: Any, found: Floats) -> None:
-    floor, dust = loan.floor, DUST * loan.instalment
-    shares = balances = 0.0
-    for cell in range(end - start):
-        share, balance = still_open(read(cells, start + cell), floor, dust)
-        shares, balances = add_in_any_order(shares, share), add_in_any_order(balances, balance)
-    found[0] += shares
-    found[1] += balances
+def _count(cells: Floats, start: int, end: int, floor: float, dust: float, found: Floats) -> None:
+    for cell in range(start, end):
+        share, balance = still_open(read(cells, cell), floor, dust)
+        found[0] += share
+        found[1] += balance
+
+
+@shared
+def _floor_when_behind(loan: Any, shortfall: float) -> Any:
+    """The least that a path can owe with so many instalments unpaid, and interest on them."""
+    unpaid = loan.instalment * shortfall * (1 + loan.monthly_rate * shortfall / 2)
+    return loan.floor + max(unpaid - loan.opening_arrears, 0.0)
 
 
 @shared
@@ -70,6 +76,7 @@ def _month(chain: Chain, i: int, outlook: Outlook) -> None:
     growth = 1 + loan.monthly_rate
     loan.discount /= growth
     loan.floor *= growth
+    loan.opening_arrears *= growth
     loan.live = 0.0
 
     cured = NOTHING
@@ -172,11 +179,14 @@ def _review_defaults(chain: Chain, i: int, now: Any, chances: Any, outlook: Outl
     curable, doomed, shortfall = NOTHING, NOTHING, 0.0
     for level in range(late.shape[1]):
         arrears = outlook.arrears[level]
-        if max(arrears, 1) >= now.default_threshold:
+        floor = _floor_when_behind(loan, level / parts)
+        if max(arrears, 1) >= now.default_threshold and sliding[0, level]:
+            loan.defaults += still_open(read(sliding, level), floor, dust)[0]
             doomed = plus(doomed, read(sliding, level))
             write(sliding, level, NOTHING)
         loan.live += sliding[0, level]
-        if arrears >= now.default_threshold:
+        if arrears >= now.default_threshold and late[0, level]:
+            loan.defaults += still_open(read(late, level), floor, dust)[0]
             curable = plus(curable, read(late, level))
             shortfall += late[0, level] * level / parts
             write(late, level, NOTHING)
@@ -184,9 +194,5 @@ def _review_defaults(chain: Chain, i: int, now: Any, chances: Any, outlook: Outl
         if level and not arrears:  # it paid so nearly in full that it is not behind
             write(late, 0, plus(read(late, 0), read(late, level)))
             write(late, level, NOTHING)
-    loan.defaults += (
-        still_open(curable, loan.floor, dust)[0] + still_open(doomed, loan.floor, dust)[0]
-    )
-
     if chain.curable.shape[2]:
         begin_defaults(chain, i, curable, shortfall, doomed, now, chances[DOOMED], outlook)

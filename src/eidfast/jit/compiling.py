@@ -39,7 +39,7 @@ def _digest_of_compiled_source() -> str:
     package = Path(__file__).parents[1]
     files = sorted(
         file
-        for folder in ("environment", "compiled", "jit")
+        for folder in ("environment", "compiled", "analysis", "jit")
         for file in package.glob(f"{folder}/*.py")
     )
     sources = [source for file in files if _COMPILED.search(source := file.read_bytes())]
