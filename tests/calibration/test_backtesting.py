@@ -87,3 +87,19 @@ def test_receipts_are_worked_out_from_balances_of_principal_only():
 def test_a_window_outside_the_panel_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         eidfast.backtest(sample(), **SPLIT | options)
+
+
+def test_covariates_read_back_alike_from_any_few_loans():
+    panel = sample()
+    number = panel["loan_id"].astype(int)
+    lost = panel["loan_id"] == panel.query("month == '2019-12' and age > 12")["loan_id"].iloc[0]
+    panel = panel.assign(
+        ltv=(50 + number % 40).mask(lost),
+        grade=(number % 2).map({0: "7", 1: "x"}).mask(lost, "7"),
+        area=(number % 3 > 0).map({False: "a", True: "b"}).mask(lost),
+        rate=(6 * panel["rate"]).map("{:.2%}".format),
+    )
+    panel = panel[~lost | (panel["month"] < "2019-09")]  # so it is forecast alone
+    tested = eidfast.backtest(panel, covariates="ltv,grade,area", **SPLIT)
+    assert "models.transitions.P.D.panel_ltv_centred" in tested.fit.estimates.index
+    assert tested.table["mean"].notna().all()

@@ -1,5 +1,6 @@
 """Loans as a tape holds them: the book that is open when the panel ends."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from eidfast.calibration.estimates import Findings, stand_in
 from eidfast.calibration.history import History, Rows
-from eidfast.calibration.terms import Sight
+from eidfast.calibration.terms import Sight, Term
 from eidfast.data.months import month_label
 from eidfast.data.table import count
 from eidfast.data.terms import level_instalment, months_to_repay
@@ -19,6 +20,7 @@ COLUMNS = (
     *("arrears", "in_default", "past_defaults", "months_in_state", "months_in_default"),
 )
 _LONGEST = 600
+_NO_LABEL = "not given"
 
 
 def open_at_the_end(history: History) -> Rows:
@@ -26,7 +28,7 @@ def open_at_the_end(history: History) -> Rows:
     return np.flatnonzero(np.append(history.first[1:], True) & (history.state <= DELINQUENT))
 
 
-def closing_book(sight: Sight) -> tuple[pd.DataFrame, Findings]:
+def closing_book(sight: Sight, named: Sequence[Term]) -> tuple[pd.DataFrame, Findings]:
     history = sight.history
     unclosed = open_at_the_end(history)
     rows = unclosed[history["month"][unclosed] == history.last_month]
@@ -46,7 +48,17 @@ def closing_book(sight: Sight) -> tuple[pd.DataFrame, Findings]:
     }
     covariates = {ours: frame[theirs].array[rows] for ours, theirs in sight.columns.items()}
     tape = pd.DataFrame({name: columns[name] for name in COLUMNS} | covariates)
-    return tape, _remarks(history, len(rows), len(unclosed) - len(rows), guessed)
+    return _readable(tape, named), _remarks(history, len(rows), len(unclosed) - len(rows), guessed)
+
+
+def _readable(tape: pd.DataFrame, named: Sequence[Term]) -> pd.DataFrame:
+    """So that any few of its loans read back alike: an all-blank column would be dropped."""
+    for term in (term for term in named if term.recipe["of"] in tape.columns[len(COLUMNS) :]):
+        name = term.recipe["of"]
+        column = tape[name].astype(object) if term.labels else tape[name]
+        tape[name] = column.fillna(term.recipe.get("fill", _NO_LABEL))
+    doubtful = (tape["rate"] >= 0.5).any()  # might be per cent
+    return tape.rename(columns={"rate": "rate (fraction)"}) if doubtful else tape
 
 
 def contracts(sight: Sight, rows: Rows) -> tuple[dict[str, Any], int]:

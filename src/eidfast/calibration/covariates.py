@@ -1,16 +1,17 @@
 """The terms that a fit may use: those that the user names, and the built-in ones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from eidfast.calibration.history import History
 from eidfast.calibration.terms import RATIOS, Sight, Term, numeric_term
-from eidfast.data import snake_case
+from eidfast.data import Panel, snake_case
 from eidfast.data.covariates import COVARIATE_ROLES
 from eidfast.data.names import recognise
+from eidfast.data.numerals import is_number
 from eidfast.environment.states import DELINQUENT, PAYING
 from eidfast.errors import InputError, suggest
 from eidfast.scenarios.models import LOAN_COLUMNS
@@ -72,10 +73,22 @@ def study_names(history: History) -> dict[str, str]:
 
     def is_taken(name: str) -> bool:
         claimed = recognise(name) is not None and name not in COVARIATE_ROLES
-        return claimed or name in RESERVED or name in _BUILT_IN_NAMES
+        return claimed or name in RESERVED or name in _BUILT_IN_NAMES or name == "ltv"
 
     names = [name for name in history.panel.covariates if name not in _LEDGER_KEYS]
     return {f"panel_{name}" if is_taken(name) else name: name for name in names}
+
+
+def with_worded_labels(panel: Panel) -> Panel:
+    """Labels such as 010 get their column's name, or a tape of only those would hold numbers."""
+    frame = panel.frame.copy(deep=False)
+    for name in (name for name in panel.covariates if hasattr(frame[name], "cat")):
+        labels = [
+            f"{name} {x}" if is_number(x) else x for x in map(str, frame[name].cat.categories)
+        ]
+        if len(set(labels)) == len(labels):
+            frame[name] = frame[name].cat.rename_categories(labels)
+    return replace(panel, frame=frame)
 
 
 def loan_covariates(history: History) -> list[str]:

@@ -103,7 +103,7 @@ def paths_among(*sources: Any) -> list[Path]:
 def fit_panel(
     panel: Panel, covariates: str | Sequence[str], macro: Source | None, inputs: list[Path]
 ) -> Fit:
-    history = History(panel)
+    history = History(offered.with_worded_labels(panel))
     moves = history.moves_by_month()
     transitions = _in_all(moves)
     _require_moves(transitions)
@@ -131,8 +131,8 @@ def _require_moves(transitions: pd.DataFrame) -> None:
             seen = ", ".join(f"{n:,} {a}→{b}" for (a, b), n in moves[moves > 0].items())
             raise InputError(
                 f"No month of the panel starts in {state}, so the {state} row cannot be estimated "
-                f"(moves seen: {seen or 'none'}). Give a longer history, or write the study by "
-                "hand from `eidfast init`."
+                f"(moves seen: {seen or 'none'}). Give a longer monthly history, or write the "
+                "study by hand from `eidfast init`."
             )
 
 
@@ -159,7 +159,7 @@ def _prepare(
 def _loans(sight: Sight, named: Sequence[Term]) -> Findings:
     """The closing book, and new lending."""
     history = sight.history
-    tape, findings = closing_book(sight)
+    tape, findings = closing_book(sight, named)
     sources = [term.recipe["of"] for term in named]
     if "ltv" in sources:
         sources.append("collateral" if "collateral" in history else "original_ltv")

@@ -64,7 +64,7 @@ def _cells(estimate: Estimate, section: str) -> list[str]:
 def summary_table(summary: pd.DataFrame, title: str) -> Table:
     rows = [
         [
-            METRICS[name].label + ", last" * (name in STOCKS),
+            f"Closing {METRICS[name].label.lower()}" if name in STOCKS else METRICS[name].label,
             f"{actual:,.0f}",
             f"{mean:,.0f}",
             "" if math.isnan(error) else f"{error:+.1%}",
@@ -125,7 +125,7 @@ def backtest_page(
         band_figure(
             name,
             METRICS[name].label,
-            {"Forecast, with its 5th to 95th percentile": rows},
+            {"Mean and 90% range": rows},
             y=Axis(_UNITS[METRICS[name].unit], METRICS[name].unit, from_zero=name not in STOCKS),
             calendar=Calendar(split),
             actual=rows.set_index("month")["actual"],

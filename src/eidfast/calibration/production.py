@@ -35,7 +35,11 @@ def fit_production(sight: Sight, attributes: Collection[str], *, needed: bool) -
         rows = rows[~np.isnan(history["rate"][rows])]
     amounts, guessed = contracts(sight, rows)
     term = (amounts["remaining_term"] + history.age[rows]).clip(max=MAX_TERM)
-    drawn = {"principal": amounts["principal"], "term": term * 1.0, "rate": amounts["rate"]}
+    drawn = {
+        "principal": amounts["principal"],
+        "term": term * 1.0,
+        "rate": amounts["rate"].clip(max=1),
+    }
     findings = Findings(
         {"production.volume": _volume(volumes)}, (mean("production.volume.mean", volumes),)
     )

@@ -62,7 +62,7 @@ def check_writable(path: Path, inputs: Sequence[Path]) -> None:
     if path.is_dir() or path.suffix.lower() != ".toml":
         raise InputError(f"{path} is not a TOML file's name. Name the study, like book.toml.")
     beside = companions(path)
-    ours = _starts_with(path, _MARK) or _starts_with(beside["tape"], ",".join(COLUMNS))
+    ours = _MARK in _first_line(path) or ",".join(COLUMNS[3:]) in _first_line(beside["tape"])
     for target in (target for target in (path, *beside.values()) if target.exists()):
         if any(source.exists() and target.samefile(source) for source in inputs):
             raise InputError(f"{target} is an input of this fit. Give the study another name.")
@@ -73,11 +73,11 @@ def check_writable(path: Path, inputs: Sequence[Path]) -> None:
             )
 
 
-def _starts_with(path: Path, text: str) -> bool:
+def _first_line(path: Path) -> str:
     if not path.is_file():
-        return False
+        return ""
     with path.open(encoding="utf-8-sig", errors="replace") as file:
-        return file.read(len(text)) == text
+        return file.readline(1000)
 
 
 def as_toml(content: dict[str, Any], findings: Findings, path: Path) -> str:
