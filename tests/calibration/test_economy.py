@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eidfast import InputError, Study
-from tests.calibration.panels import as_dates, fit, sample
+import eidfast
+from eidfast import EidfastWarning, InputError, Study
+from tests.calibration.panels import as_dates, fit, sample, simulated
 
 SLOPE = "models.transitions.P.D.unemployment_rate_centred"
 
@@ -67,3 +68,12 @@ def test_the_commented_scenario_drives_the_book_by_the_fitted_slope(tmp_path):
 def test_a_covariate_that_cannot_be_had_is_refused_with_the_reason(covariates, macro, message):
     with pytest.raises(InputError, match=message):
         fit(sample(), covariates=covariates, macro=macro)
+
+
+def test_slopes_that_pull_losses_both_ways_are_warned_of():
+    months = np.arange(-36, 2)
+    economy = pd.DataFrame({"month": months, "jobless": np.sin(months / 3)})
+    both = {"models.transitions.P.D.jobless": 0.6, "models.transitions.D.P.jobless": 0.6}
+    with pytest.warns(EidfastWarning) as caught:
+        eidfast.fit(simulated({"economy.table": economy} | both), macro=economy)
+    assert any("through P.D, but lowers them through D.P" in str(w.message) for w in caught)

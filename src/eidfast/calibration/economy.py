@@ -1,13 +1,13 @@
 """The macro variables of a fit: found by name, and cut off at the panel's last month."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from eidfast.calibration.estimates import Findings, figure
+from eidfast.calibration.estimates import Estimate, Findings, figure
 from eidfast.calibration.history import History
 from eidfast.data import Macro, Source, read_macro, snake_case
 from eidfast.data.months import month_label
@@ -22,6 +22,8 @@ _AS_THE_FED_NAMES_THEM = {
     "inflation": "cpi_inflation_rate",
     "prime": "prime_rate",
 }
+_HARM = {"P.D": 1, "D.P": -1, "D.W": 1, "pay_delinquent": -1, "write_off": 1}
+"""The sign of a slope by which a rise in its covariate adds to losses."""
 _NAMELESS = ("value", "values", "obs_value", "observation")
 _MOST_MONTHS_UNCOVERED = 3
 _MONTHS_IN_A_CYCLE = 96
@@ -62,6 +64,26 @@ def as_table(economy: pd.DataFrame, dated: bool) -> pd.DataFrame:
     """The economy up to month 0, as a study reads it."""
     months = [month_label(m) for m in economy.index] if dated else economy.index - economy.index[-1]
     return economy.reset_index(drop=True).assign(month=months)[["month", *economy]]
+
+
+def contradictions(estimates: Sequence[Estimate], variables: Iterable[str]) -> Findings:
+    """A warning for each variable that clearly harms the book in one way and helps in another."""
+    clear = {
+        e.parameter.replace("transitions.", ""): e.estimate for e in estimates if e.low * e.high > 0
+    }
+    warnings = []
+    for name in variables:
+        harms = {
+            key: sign * clear.get(f"models.{key}.{name}_centred", 0) for key, sign in _HARM.items()
+        }
+        worse, better = ([key for key in harms if side * harms[key] > 0] for side in (1, -1))
+        if worse and better:
+            warnings.append(
+                f"A rise in {name} adds to losses through {', '.join(worse)}, but lowers them "
+                f"through {', '.join(better)}, as when a lender holds off in a crisis. A severe "
+                "scenario may then lose less than a mild one. Check these slopes before using them."
+            )
+    return Findings(warnings=tuple(warnings))
 
 
 def _usual(name: str) -> str:

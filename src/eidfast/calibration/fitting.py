@@ -15,7 +15,7 @@ from eidfast.calibration import covariates as offered
 from eidfast.calibration import study_file
 from eidfast.calibration.behaviour import fit_behaviour
 from eidfast.calibration.book import closing_book
-from eidfast.calibration.economy import as_table, read_economy
+from eidfast.calibration.economy import as_table, contradictions, read_economy
 from eidfast.calibration.estimates import Estimate, Findings
 from eidfast.calibration.history import History
 from eidfast.calibration.money import read_money
@@ -114,7 +114,7 @@ def fit_panel(
         fitted, evidence = fit_behaviour(sight, payments, named)
         findings |= describe(fitted, evidence, history, transitions.to_numpy())
         findings |= fit_write_offs(sight, named) | payments.findings
-    findings |= _loans(sight, named)
+    findings |= _loans(sight, named) | contradictions(findings.estimates, sight.economy)
     for warning in findings.warnings:
         warnings.warn(warning, EidfastWarning, stacklevel=3)
     return Fit(findings, moves, inputs)
