@@ -1,7 +1,7 @@
 """What provisions and capital cost, and how near the forward equations come to simulation.
 
     python benchmarks/provisions.py               the cost
-    python benchmarks/provisions.py accuracy      the errors, in about five minutes
+    python benchmarks/provisions.py accuracy      the errors, in about ten minutes
     python benchmarks/provisions.py short-terms   the errors on books of very short loans
 
 With EIDFAST_DATA naming a folder that holds lendingclub_2018q1_tape.csv, that tape is a case too.
@@ -24,7 +24,7 @@ from eidfast.data import read_tape
 from eidfast.environment.plan import make_plan
 from eidfast.environment.work import Task
 
-RUNS, LOAN_MONTHS = 12, 6_000_000
+RUNS, LOAN_MONTHS = 50, 6_000_000
 
 
 def beta(lower, upper):
@@ -165,7 +165,7 @@ def simulate(study, loans, stages):
     """For one copy of the tape, run by run: discounted write-offs by stage, the 12-month default
     rate at month 0 and the receipts of three years."""
     # The factor is drawn once a run, so it takes many small runs to average it out.
-    split = 40 if "factor" in study.to_dict().get("economy", {}) else 1
+    split = 10 if "factor" in study.to_dict().get("economy", {}) else 1
     copies = max(LOAN_MONTHS // split // int((loans["remaining_term"] + 15).sum()), 1)
     plan = make_plan(study.replace(tape=pd.concat([loans] * copies, ignore_index=True))._spec)
     plan = replace(plan, chunks=1)

@@ -18,7 +18,7 @@ from eidfast.analysis.moments import (
 from eidfast.analysis.outlook import Outlook
 from eidfast.environment import rules
 from eidfast.environment.states import DELINQUENT, PAYING, WRITTEN_OFF
-from eidfast.jit import add_in_any_order, kernel, shared
+from eidfast.jit import kernel, shared
 from eidfast.scenarios.distributions import Floats
 
 

@@ -120,10 +120,9 @@ def _follow(book: Book, weights: Floats, steps: list[Step], sound: int, months: 
     """SUMS for each month. The first `sound` cells are those outside default."""
     rates, pool = np.unique(book.monthly_rate, return_inverse=True)
     lent = np.zeros((3, len(months), len(rates)))
-    for amounts, each in zip(
-        lent, (np.ones(book.size), book.balance, book.instalment), strict=True
-    ):
-        np.add.at(amounts, (book.originated - months[0], pool), weights * each)
+    amounts = weights, weights * book.balance, weights * book.instalment
+    for totals, each in zip(lent, amounts, strict=True):
+        np.add.at(totals, (book.originated - months[0], pool), each)
     loans = np.zeros(len(steps[0].moves))
     balances, instalments = np.zeros((2, len(rates), len(loans)))
     sums = []

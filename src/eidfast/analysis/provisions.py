@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -58,6 +59,9 @@ class Accountant:
         assert rules is not None
         self.plan, self.rules = plan, rules
         self.months = rules.reporting_months(plan.spec.horizon)
+        # By the first scenario alone, so that adding another leaves the sample as it is.
+        loans = replace(plan, timelines=plan.timelines[:1]).expected_loans
+        self._sampled_share = rules.sample / max(loans, 1)
         self._opening = [_sums_of(loans) for loans in self.tape_loans()] if plan.tape else []
 
     def __getstate__(self) -> dict[str, Any]:
@@ -114,7 +118,7 @@ class Accountant:
         """Some open loans, and how many each stands for. A loan's luck is the same in every month
         and scenario, so differences between them are sharp."""
         odds = np.where(book.arrears > 0, _DELINQUENT_ODDS, 1)
-        chances = np.minimum(odds * self.rules.sample / max(self.plan.expected_loans, 1), 1)
+        chances = np.minimum(odds * self._sampled_share, 1)
         which = np.flatnonzero((uniform(book.key, slot("valued")) < chances) & (book.balance > 0))
         return which, 1 / chances[which]
 
@@ -155,11 +159,8 @@ def _cautions(plan: Plan, custom: list[str]) -> Iterator[str]:
                 "that its swings add. Let economy.factor.correlation carry the factor instead."
             )
     view = Foresight(plan, plan.timelines[0])
-    if (
-        spec.capital
-        and not Valuer(rules, view, view).is_quick
-        and rules.sample < plan.expected_loans
-    ):
+    sampled = not Valuer(rules, view, view).is_quick and rules.sample < plan.expected_loans
+    if spec.capital and sampled:
         yield (
             "This study's loans are valued one by one, so each run values a sample of about "
             f"{rules.sample:,}. That widens the capital ratio's spread across runs, and moves the "
