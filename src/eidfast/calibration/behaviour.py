@@ -51,7 +51,7 @@ _OFFERS = (
     (SOJOURN, (0,), ()),
 )
 """The outcomes that can have slopes, and the built-in terms on offer to each."""
-_MOST_MOVES_SEARCHED = 1_000_000
+_MOST_MOVES_SEARCHED = 500_000
 # Wide enough to matter only where a handful of write-offs would send the estimate to infinity.
 _SOJOURN_PRIORS = {MEAN_SOJOURN: (math.log(6), 1.5), SOJOURN_SIZE: (math.log(3), 2.0)}
 _WORKOUT_PRIOR = (0.0, 1.0)

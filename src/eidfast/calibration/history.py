@@ -31,11 +31,15 @@ class History:
 
     def __getitem__(self, name: str) -> Any:
         """A column; of a categorical one, its codes."""
-        column = self.panel.frame[name]
-        return column.array.codes if hasattr(column, "cat") else column.to_numpy()
+        return self._columns[name]
 
     def get(self, name: str, otherwise: Any) -> Any:
-        return self[name] if name in self.panel.frame else otherwise
+        return self._columns.get(name, otherwise)
+
+    @cached_property
+    def _columns(self) -> dict[str, Any]:
+        columns = self.panel.frame.items()
+        return {name: c.array.codes if hasattr(c, "cat") else c.to_numpy() for name, c in columns}
 
     @cached_property
     def state(self) -> NDArray[np.int8]:
