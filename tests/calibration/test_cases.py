@@ -70,6 +70,18 @@ def test_a_loan_that_stops_appearing_is_neither_settled_nor_in_the_closing_book(
     assert fitted.study.to_dict()["tape"]["file"]["loan_id"].tolist() == ["L0"]
 
 
+@pytest.mark.parametrize("longer", ["PDPPP", "PDDDDDDDD"])
+def test_last_months_that_show_only_part_of_the_book_are_left_out(longer):
+    with pytest.warns(EidfastWarning, match="stop appearing after 4"):
+        fitted = eidfast.fit(spelt("PDPP", "PPPP", longer))
+    assert len(fitted.study.to_dict()["tape"]["file"]) == 3
+
+
+def test_a_sale_of_most_of_the_book_does_not_end_the_panel():
+    fitted = fit(spelt("PDPP", "PPPP", "PPPPPPPPP"))
+    assert fitted.study.to_dict()["tape"]["file"]["loan_id"].tolist() == ["L2"]
+
+
 @pytest.mark.parametrize(("cure", "kind"), [(300, "catch_up"), (100, "capitalise")])
 def test_the_receipt_of_a_cure_shows_its_kind(cure, kind):
     panel = paying([0, 100, 0, cure]).assign(arrears=[0, 1, 1, 2, 0])

@@ -1,6 +1,7 @@
 """Loans as a tape holds them: the book that is open when the panel ends."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from eidfast.calibration.estimates import Findings, stand_in
 from eidfast.calibration.history import History, Rows
 from eidfast.calibration.terms import Sight, Term
+from eidfast.data import Panel
 from eidfast.data.months import month_label
 from eidfast.data.table import count
 from eidfast.data.terms import level_instalment, months_to_repay
@@ -20,12 +22,36 @@ COLUMNS = (
     *("arrears", "in_default", "past_defaults", "months_in_state", "months_in_default"),
 )
 _LONGEST = 600
+_MONTHS_TO_REPORT = 2
 _NO_LABEL = "not given"
 
 
 def open_at_the_end(history: History) -> Rows:
     """The last row of each loan that does not close, whenever it stops appearing."""
     return np.flatnonzero(np.append(history.first[1:], True) & (history.state <= DELINQUENT))
+
+
+def without_ragged_end(panel: Panel) -> Panel:
+    """Cut off last months that show only a part of the book.
+
+    Such are a month still being reported, and a ledger's run-off, which follows only defaults.
+    """
+    history = History(panel)
+    month, is_open = history["month"], history.state <= DELINQUENT
+    ends, vanish = np.unique(month[open_at_the_end(history)], return_counts=True)
+    if not len(ends):
+        return panel
+    last, most = int(ends[vanish.argmax()]), vanish.max()
+    after = (month > last) & is_open
+    partial = history.last_month - last <= _MONTHS_TO_REPORT or history["in_default"][after].all()
+    if last == history.last_month or not partial or most <= (after & (month == last + 1)).sum():
+        return panel
+    warning = (
+        f"Most open loans stop appearing after {month_label(last)}, so the later months are left "
+        "out, and the closing book is that month's."
+    )
+    frame = panel.frame[month <= last].reset_index(drop=True)
+    return replace(panel, frame=frame, warnings=(*panel.warnings, warning))
 
 
 def closing_book(sight: Sight, named: Sequence[Term]) -> tuple[pd.DataFrame, Findings]:

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from eidfast.calibration import covariates as offered
 from eidfast.calibration import study_file
 from eidfast.calibration.behaviour import fit_behaviour
-from eidfast.calibration.book import closing_book
+from eidfast.calibration.book import closing_book, without_ragged_end
 from eidfast.calibration.economy import as_table, contradictions, read_economy
 from eidfast.calibration.estimates import Estimate, Findings
 from eidfast.calibration.history import History
@@ -92,7 +92,7 @@ def fit(
     `covariates` names columns of the panel, of its `origination` table, or of the `macro` table.
     `mapping` is {our name: the file's}.
     """
-    read = read_panel(panel, mapping=mapping, origination=origination)
+    read = without_ragged_end(read_panel(panel, mapping=mapping, origination=origination))
     return fit_panel(read, covariates, macro, paths_among(panel, macro, origination))
 
 

@@ -29,7 +29,8 @@ def fit_production(sight: Sight, attributes: Collection[str], *, needed: bool) -
         if not needed:
             reason = "No new loans arrive in the panel's last months, so the book runs off."
             return stand_in("production", None, reason)
-        rows, months = np.flatnonzero(history.first), np.unique(history["month"])
+        rows = np.flatnonzero(history.first)
+        months = np.arange(history["month"][rows].min(), history["month"][rows].max() + 1)
     volumes = (history["month"][rows, None] == months).sum(axis=0).astype(float)
     if "rate" in history and not np.isnan(history["rate"][rows]).all():
         rows = rows[~np.isnan(history["rate"][rows])]
