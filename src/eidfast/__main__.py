@@ -1,4 +1,4 @@
-from eidfast.cli import main
+from eidfast.cli import start
 
 if __name__ == "__main__":
-    main()
+    start()

@@ -1,5 +1,7 @@
 """What eidfast raises and warns when the cause lies with its input."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -10,6 +12,14 @@ class InputError(ValueError):
 
 class EidfastWarning(UserWarning):
     """The result stands, but something about it should be known."""
+
+
+def warn(text: str) -> None:
+    """Give an EidfastWarning, from the line of the user's own that led to it."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("eidfast.", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, EidfastWarning, stacklevel=level)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -47,7 +47,7 @@ class Results:
 
     def __repr__(self) -> str:
         names = ", ".join(self._spec.scenarios)
-        return f"<Results of {self._manifest['runs']} runs of {names}>"
+        return f"<Results of {names}, runs={self._manifest['runs']}>"
 
     @property
     def metrics(self) -> pd.DataFrame:

@@ -40,7 +40,7 @@ class Study:
 
     def __repr__(self) -> str:
         spec = self._spec
-        return f"<Study of {', '.join(spec.scenarios)}: {spec.runs} runs of {spec.horizon} months>"
+        return f"<Study of {', '.join(spec.scenarios)}, horizon={spec.horizon}, runs={spec.runs}>"
 
     def to_dict(self) -> dict[str, Any]:
         return files.content_of(self._spec)

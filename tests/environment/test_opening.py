@@ -81,6 +81,23 @@ def test_workouts_are_drawn_as_a_simulated_history_would_have_left_them():
     assert stats.mannwhitneyu(*waits).pvalue > 1e-3
 
 
+def test_a_workout_that_has_lasted_long_loses_more_where_the_two_are_tied():
+    uniform = {"dist": "beta", "alpha": 1, "beta": 1}
+    changes = {
+        "behaviour.transitions": {"P": {"P": 0.9, "W": 0.1}, "D": {"P": 1}},
+        "behaviour.sojourn": {"dist": "empirical", "values": [1, 2, 3, 9]},
+        "behaviour.write_off": uniform,
+        "behaviour.sojourn_write_off_correlation": 1,
+    }
+    tape = pd.DataFrame(
+        {"balance": [1000.0] * 200, "rate": 0.1, "remaining_term": 60, "arrears": 8}
+    )
+    ends = plain(changes, production=None).run(tape=tape, ledger=True).ledger.query("state == 'W'")
+    w = ends.written_off / (ends.written_off + ends.receipt)
+    assert set(ends.month) == {4}  # five months in default, so only the longest sojourn is left
+    assert stats.kstest(w, stats.uniform(0.75, 0.25).cdf).pvalue > 1e-3
+
+
 @pytest.mark.filterwarnings("ignore::eidfast.errors.EidfastWarning")
 def test_the_lending_club_tape_runs_as_it_is(real_data):
     tape = real_data / "lendingclub_2018q1_tape.csv"

@@ -15,7 +15,7 @@ from eidfast.environment.states import STATES
 if TYPE_CHECKING:
     from eidfast.agents.bank import Bank
 
-_PRIVATE = {"number": "_number", "key": "_key", "base_rate": "_base_rate"}
+_PRIVATE = {name: f"_{name}" for name in ("number", "key", "base_rate", "outlasted")}
 _CODES = {state: code for code, state in enumerate(STATES)}
 
 
@@ -38,9 +38,9 @@ def loans_of(book: Book, bank: "Bank", kind: type[Loan], plan: Plan) -> Iterator
 
 def restore(loans: Sequence[Loan], book: Book) -> None:
     """Bring loans to where a tape has them in month 0."""
-    for name in (*MOVING, "term"):
+    for name in (*MOVING, "term", "outlasted"):
         for loan, value in zip(loans, getattr(book, name).tolist(), strict=True):
-            setattr(loan, name, STATES[value] if name == "state" else value)
+            setattr(loan, _PRIVATE.get(name, name), STATES[value] if name == "state" else value)
     for loan in loans:
         loan.month, loan.previous_state, loan.owed = 0, loan.state, loan.balance
 

@@ -63,6 +63,7 @@ class Loan:
     process: simpy.Process = field(init=False)
     workout_process: simpy.Process | None = None
     _place: int = field(init=False)
+    _outlasted: float = 0.0
     _on_book: bool = True
     _scores: Mapping[str, Any] | None = None
 
@@ -118,14 +119,13 @@ class Loan:
         """τ: the months from default to write-off."""
         sojourns = self.bank._parameters_in(self.default_month).sojourns
         scale = self._own("sojourn_scale", 1.0)
-        return rules.draw_sojourn(self._key, self.bank._tables, sojourns, scale, 0.0)
+        return rules.draw_sojourn(self._key, self._outlasted, self.bank._tables, sojourns, scale)
 
     def write_off_rate(self) -> float:
         """w: the share of what is owed that is lost."""
-        now = self.bank.parameters
-        w = rules.draw_write_off_rate(
-            self._key, self.bank._tables, now.write_off_rates, now.sojourn_write_off_correlation
-        )
+        now, tables = self.bank.parameters, self.bank._tables
+        rates, correlation = now.write_off_rates, now.sojourn_write_off_correlation
+        w = rules.draw_write_off_rate(self._key, self._outlasted, tables, rates, correlation)
         mean = now.mean_write_off_rate
         return rules.move_mean(float(w), mean, self._own("mean_write_off_rate", mean))
 

@@ -1,6 +1,5 @@
 """IFRS 9 provisions: valuing the book at each reporting month of each run."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -30,7 +29,7 @@ from eidfast.environment.conditions import Conditions
 from eidfast.environment.draws import slot, uniform
 from eidfast.environment.plan import Plan
 from eidfast.environment.work import Outcome
-from eidfast.errors import EidfastWarning
+from eidfast.errors import warn
 from eidfast.jit import kernel
 from eidfast.scenarios.distributions import Floats
 
@@ -139,7 +138,7 @@ def by_stage(outcome: Outcome) -> Floats:
 def warn_of_blind_spots(plan: Plan, custom: list[str]) -> None:
     """`custom` names the agents' classes that change what happens."""
     for caution in _cautions(plan, custom):
-        warnings.warn(caution, EidfastWarning, stacklevel=2)
+        warn(caution)
 
 
 def _cautions(plan: Plan, custom: list[str]) -> Iterator[str]:

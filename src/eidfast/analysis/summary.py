@@ -1,6 +1,5 @@
 """From the outcomes of a study's runs to its tables."""
 
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -17,7 +16,7 @@ from eidfast.analysis.views import views
 from eidfast.environment.plan import Plan
 from eidfast.environment.states import delinquency_is_a_trap
 from eidfast.environment.work import Observer, Outcome
-from eidfast.errors import EidfastWarning
+from eidfast.errors import warn
 from eidfast.scenarios.distributions import Floats
 from eidfast.scenarios.limits import MAX_RUN_OFF
 
@@ -77,10 +76,8 @@ def _warn_of_unresolved_defaults(plan: Plan, total: Outcome) -> None:
     for timeline, tally in zip(plan.timelines, total.tallies, strict=True):
         if count := tally.monthly["unresolved"][:, :-1].sum():
             trap = delinquency_is_a_trap(timeline.at(plan.spec.horizon).behaviour)
-            warnings.warn(
+            warn(
                 f"In scenario '{timeline.name}', {count:,.0f} defaults had not ended {MAX_RUN_OFF} "
                 "months after the horizon, and loss_rate leaves them out."
-                + (" Its row transitions.D gives no way out of D." if trap else ""),
-                EidfastWarning,
-                stacklevel=2,
+                + (" Its row transitions.D gives no way out of D." if trap else "")
             )

@@ -1,7 +1,6 @@
 """The worst runs: value at risk and expected shortfall of cumulative write-offs."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from eidfast.environment.plan import Plan
-from eidfast.errors import EidfastWarning
+from eidfast.errors import warn
 from eidfast.scenarios.accounting import Capital, Provisions
 from eidfast.scenarios.distributions import Floats
 
@@ -57,12 +56,10 @@ def tail_table(plan: Plan, losses: Floats) -> pd.DataFrame:
     months = {*(spec.provisions or Provisions()).reporting_months(spec.horizon), spec.horizon} - {0}
     levels = sorted({*(spec.capital or Capital()).confidence})
     if spec.capital and spec.runs < runs_needed(levels[-1]):
-        warnings.warn(
+        warn(
             f"{spec.runs:,} runs are too few for value at risk and expected shortfall at "
             f"{100 * levels[-1]:g}%. Use {runs_needed(levels[-1]):,} or more, or lower "
-            "capital.confidence.",
-            EidfastWarning,
-            stacklevel=2,
+            "capital.confidence."
         )
     rows = [
         (name, month, level, *tail_of(losses[:, place, month - spec.first_month], level))

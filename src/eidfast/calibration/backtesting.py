@@ -18,7 +18,7 @@ from eidfast.calibration.pages import backtest_page
 from eidfast.data import Source, read_panel
 from eidfast.data.months import is_calendar, month_label, parse_month
 from eidfast.data.table import count
-from eidfast.errors import EidfastWarning, InputError
+from eidfast.errors import EidfastWarning, InputError, warn
 from eidfast.report.page import render
 from eidfast.runner import folder
 from eidfast.runner.atomic import write_text
@@ -130,11 +130,9 @@ def backtest(
             "months. Choose another month, or a shorter horizon."
         )
     if lost := int((followed < horizon).sum()):
-        warnings.warn(
+        warn(
             f"The panel loses sight of {count(lost, 'open loan')} within the horizon. Each "
-            "counts, in the forecast as in the actuals, only for the months that it is seen.",
-            EidfastWarning,
-            stacklevel=2,
+            "counts, in the forecast as in the actuals, only for the months that it is seen."
         )
     actual = actuals(whole, tape, month, followed)
 

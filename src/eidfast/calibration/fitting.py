@@ -1,7 +1,6 @@
 """`fit`: from a payment history to a study that runs."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
@@ -27,7 +26,7 @@ from eidfast.calibration.terms import Sight, Term
 from eidfast.calibration.write_offs import fit_write_offs
 from eidfast.data import Panel, Source, read_panel
 from eidfast.data.months import month_label
-from eidfast.errors import EidfastWarning, InputError
+from eidfast.errors import InputError, warn
 from eidfast.report.page import render
 from eidfast.study import Study
 
@@ -116,7 +115,7 @@ def fit_panel(
         findings |= fit_write_offs(sight, named) | payments.findings
     findings |= _loans(sight, named) | contradictions(findings.estimates, sight.economy)
     for warning in findings.warnings:
-        warnings.warn(warning, EidfastWarning, stacklevel=3)
+        warn(warning)
     return Fit(findings, moves, inputs)
 
 

@@ -1,5 +1,6 @@
 """The list of commands, and how their errors and warnings reach the terminal."""
 
+import gc
 import sys
 import warnings
 
@@ -39,6 +40,17 @@ app.command()(fit)
 app.command()(backtest)
 app.command()(explain)
 app.command()(reverse)
+
+
+def start() -> None:
+    """The entry point of a process that runs one command and ends."""
+    # Importing makes a million objects that all stay alive. Left as it is, the collector spends
+    # about a second looking through them, during the imports and again on the way out.
+    gc.set_threshold(200_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def main() -> None:

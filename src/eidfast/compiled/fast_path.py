@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 from eidfast.compiled.state import Notes
 from eidfast.environment import rules
 from eidfast.environment.book import Book
-from eidfast.environment.draws import mix, uniform
+from eidfast.environment.draws import nearly_mix, uniform
 from eidfast.environment.scoring import Scores
-from eidfast.environment.tally import CURRENT
 from eidfast.jit import add_in_any_order, choose, shared
 from eidfast.scenarios.distributions import Floats
 
@@ -24,8 +23,8 @@ Flags = NDArray[np.uint8]
 def serve_quiet(
     start: int, end: int, month: int, book: Book, notes: Notes, now: Any, scores: Scores,
     flags: Flags, sums: Any,
-) -> int:  # fmt: skip
-    """Serve the quiet loans and count them. Leave flags on exactly the other open loans."""
+) -> None:  # fmt: skip
+    """Serve the quiet loans, and flag the other open ones. The interest of all is counted here."""
     keys, balances, rates = (
         book.key[start:end],
         book.balance[start:end],
@@ -35,36 +34,32 @@ def serve_quiet(
     flags[:] = 0
     _flag_by_chance(flags, keys, now.overpayment_chance, now.overpayment_slot)
     _flag_by_chance(flags, keys, now.readvance_chance, now.readvance_slot)
-    slot, low, high = now.transition_slot, 0, 2**31
+    slot, first, width = now.transition_slot, np.uint64(0), ~np.uint64(0)
     if scores.from_paying.shape[1]:
-        _flag_by_own_row(
-            flags, keys, slot, scores.from_paying[0][start:], scores.from_paying[2][start:]
-        )
+        paying, settled = scores.from_paying[0][start:], scores.from_paying[2][start:]
+        _flag_by_own_row(flags, keys, slot, paying, settled)
     else:
-        # The draw's first 31 bits take half the work. A loan that they leave in doubt is flagged.
+        # The draw's first 31 bits take less work. A loan that they leave in doubt is flagged.
         low = math.ceil(now.from_paying[2] * 2**31)
-        high = math.floor((now.from_paying[2] + now.from_paying[0]) * 2**31)
-    first, width = np.uint64(low), np.uint64(max(high - low, 0))
+        high = min(math.floor((now.from_paying[2] + now.from_paying[0]) * 2**31), 2**31 - 1)
+        first, width = np.uint64(low) << 33, np.uint64(max(high - low, 0)) << 33
 
     total_interest = total_receipts = total_balance = 0.0
-    count, this_month = 0, np.int32(month)
+    this_month = np.int32(month)
     for i in range(len(balances)):
         balance, instalment = balances[i], instalments[i]
         interest = balance * rates[i]
         left = balance + interest - instalment
-        stays = (flags[i] == 0) & ((mix(keys[i] ^ slot) >> 33) - first < width)
-        quiet = stays & (this_month < untils[i]) & (left > rules.DUST * instalment)
+        stays = (flags[i] == 0) & (nearly_mix(keys[i] ^ slot) - first < width)
+        quiet = stays & (this_month < untils[i]) & (left > instalment)
         balances[i] = choose(quiet, left, balance)
         flags[i] = ~quiet & (balance > 0)
-        total_interest = add_in_any_order(total_interest, choose(quiet, interest, 0.0))
+        total_interest = add_in_any_order(total_interest, interest)
         total_receipts = add_in_any_order(total_receipts, choose(quiet, instalment, 0.0))
         total_balance = add_in_any_order(total_balance, choose(quiet, left, 0.0))
-        count += quiet
     sums.interest += total_interest
     sums.receipts += total_receipts
     sums.balance += total_balance
-    sums.rolls[CURRENT, CURRENT] += count
-    return count
 
 
 @shared

@@ -14,7 +14,7 @@ from eidfast.environment.rules import WINDOW
 from eidfast.environment.scoring import Scores
 from eidfast.environment.states import WRITTEN_OFF
 from eidfast.environment.tally import CURRENT, ENTERING, bucket, vintage_cell
-from eidfast.jit import add_in_any_order, kernel, prefetch, shared
+from eidfast.jit import add_in_any_order, kernel, shared
 from eidfast.scenarios.distributions import Floats
 
 
@@ -39,38 +39,40 @@ def advance(
     for start in range(0, len(book.number), BLOCK):
         stop = min(start + BLOCK, len(book.number))
         end = start
+        followed = 0
         for month in range(first, last + 1):
-            end = _first_unborn(book, end, stop, month)
+            born, end = end, _first_unborn(book, end, stop, month)
+            followed += _count_open(book.balance[born:end])
             now = parameters[month - calendar.first_month]
             sums = monthly[min(month, calendar.horizon + 1) - calendar.first_month]
             if now.reset_every:
                 reset_rates(book, notes, start, end, month, now)
-            served += serve_quiet(start, end, month, book, notes, now, scores, flags, sums)
+            serve_quiet(start, end, month, book, notes, now, scores, flags, sums)
             count = _list_flagged(words, work, start, end)
-            served += count
-            if month < calendar.horizon + WINDOW and now.partial_chance == 0:
+            sums.rolls[CURRENT, CURRENT] += followed - count
+            served += followed
+            if month < calendar.horizon + WINDOW and not now.partial_sizes:
                 count = serve_routine(count, month, book, notes, now, scores, work, sums)
-            for k in range(count):
-                _prefetch_rare_columns(work.loans[k], book, notes)
             for k in range(count):
                 i = work.loans[k]
                 if month > calendar.horizon + WINDOW and not book.in_default[i]:
                     book.balance[i] = 0  # no metric waits for this loan any more
                     served -= 1
-                    continue
-                serve(
-                    i, month, book, notes, now, parameters, tables, scores, calendar,
-                    monthly, vintages,
-                )  # fmt: skip
+                else:
+                    serve(
+                        i, month, book, notes, now, parameters, tables, scores, calendar,
+                        monthly, vintages,
+                    )  # fmt: skip
+                followed -= book.balance[i] == 0
     return served
 
 
 @shared
-def _prefetch_rare_columns(i: int, book: Book, notes: Notes) -> None:
-    """Only the slow path reads these, and would otherwise wait for each in turn."""
-    prefetch(book.default_month, i)
-    prefetch(book.past_defaults, i)
-    prefetch(notes.default_balance, i)
+def _count_open(balances: Floats) -> int:
+    count = 0
+    for i in range(len(balances)):
+        count += balances[i] > 0
+    return count
 
 
 @shared

@@ -16,7 +16,7 @@ from eidfast.environment.tally import Tally
 from eidfast.environment.work import Task
 from eidfast.scenarios.limits import MAX_RUN_OFF
 
-_SPAN = 24
+_SPAN = 48
 """Months between looks at whether the book needs thinning."""
 
 

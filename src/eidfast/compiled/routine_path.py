@@ -15,7 +15,7 @@ from eidfast.environment.book import Book
 from eidfast.environment.draws import uniform
 from eidfast.environment.scoring import Scores
 from eidfast.environment.tally import CURRENT, IN_DEFAULT, MORE_BEHIND, ONE_BEHIND
-from eidfast.jit import add_in_any_order, choose, shared
+from eidfast.jit import add_in_any_order, choose, prefetch, shared
 
 _RARE = 16
 """In place of a roll, which is 4 × the bucket before + the bucket after."""
@@ -29,23 +29,28 @@ def serve_routine(
 
     The others are moved to the front of that list, and counted.
     """
-    _gather(count, month, book, work)
+    _gather(count, book, notes, work)
     _set_chances(count, now, scores, work)
-    _decide(count, now, work, sums)
+    _decide(count, month, now, work, sums)
+    rare, cured = _sort_out(count, work, sums)
+    for k in range(rare):
+        _prefetch_for_slow_path(work.rare[k], book, notes)
     _put_back(count, month, book, notes, work)
-    return _count_rolls(count, work, sums)
+    for k in range(cured):
+        book.in_default[work.cured[k]], notes.at_risk_since[work.cured[k]] = False, month
+    for k in range(rare):
+        work.loans[k] = work.rare[k]
+    return rare
 
 
 @shared
-def _gather(count: int, month: int, book: Book, work: Any) -> None:
+def _gather(count: int, book: Book, notes: Notes, work: Any) -> None:
     for k in range(count):
         i = work.loans[k]
         work.key[k], work.balance[k] = book.key[i], book.balance[i]
         work.monthly_rate[k], work.instalment[k] = book.monthly_rate[i], book.instalment[i]
         work.arrears[k], work.in_default[k] = book.arrears[i], book.in_default[i]
-        work.in_workout[k] = book.in_workout[i]
-        work.maturity[k] = maturity = book.originated[i] + book.term[i]
-        work.is_due[k] = (book.write_off_month[i] == month) | (maturity <= month)
+        work.in_workout[k], work.until[k] = book.in_workout[i], notes.quiet_until[i]
 
 
 @shared
@@ -79,11 +84,11 @@ def _own_payments(count: int, chances: Any, in_workout: bool, work: Any) -> None
 
 
 @shared
-def _decide(count: int, now: Any, work: Any, sums: Any) -> None:
+def _decide(count: int, month: int, now: Any, work: Any, sums: Any) -> None:
     transition_slot, payment_slot = now.transition_slot, now.payment_slot
     catch_up, threshold = 1.0 * now.catch_up, now.default_threshold
     plain_cures = now.overpayment_chance == 0
-    total_interest = total_receipts = total_balance = 0.0
+    total_receipts = total_balance = 0.0
     for k in range(count):
         arrears, balance, instalment = work.arrears[k], work.balance[k], work.instalment[k]
         late, in_workout, in_default = arrears > 0, work.in_workout[k] > 0, work.in_default[k] > 0
@@ -97,24 +102,23 @@ def _decide(count: int, now: Any, work: Any, sums: Any) -> None:
         receipt = instalment * choose(cures, 1 + arrears * catch_up, choose(pays, 1.0, 0.0))
         left = balance + interest - receipt
         after = choose(cures, 0, arrears + ~pays)
+        due = work.until[k] - late * RESTLESS
         routine = (
             (behind | (cures & plain_cures))
             & (in_default | (after < threshold))
             & (left > rules.DUST * instalment)
-            & (work.is_due[k] == 0)
+            & (month < due)
         )
 
         # From here on, each line leaves a loan that is not routine as it was.
         work.balance[k] = choose(routine, left, balance)
         work.arrears[k] = choose(routine, after, arrears)
-        work.in_default[k] = in_default & ~(routine & cures)
+        work.until[k] = due + (work.arrears[k] > 0) * RESTLESS
         work.receipt[k] = receipt
         roll = 4 * _bucket(arrears, in_default) + _bucket(after, in_default & ~cures)
         work.rolls[k] = choose(routine, roll, _RARE)
-        total_interest = add_in_any_order(total_interest, choose(routine, interest, 0.0))
         total_receipts = add_in_any_order(total_receipts, choose(routine, receipt, 0.0))
         total_balance = add_in_any_order(total_balance, choose(routine, left, 0.0))
-    sums.interest += total_interest
     sums.receipts += total_receipts
     sums.balance += total_balance
 
@@ -125,31 +129,42 @@ def _bucket(arrears: Any, in_default: bool) -> Any:
 
 
 @shared
-def _put_back(count: int, month: int, book: Book, notes: Notes, work: Any) -> None:
+def _sort_out(count: int, work: Any, sums: Any) -> tuple[int, int]:
+    """Count the rolls. List and count the rare loans, and those that have cured from default."""
+    for roll in range(_RARE):
+        work.counts[roll] = 0
+    rare = cured = 0
     for k in range(count):
-        i, arrears, roll = work.loans[k], work.arrears[k], work.rolls[k]
-        book.balance[i], book.in_default[i] = work.balance[k], work.in_default[k]
-        book.arrears[i] = book.shortfall[i] = arrears
-        book.state[i] = arrears > 0
-        notes.quiet_until[i] = choose(arrears > 0, RESTLESS, work.maturity[k])
-        moved = (roll == 4 * CURRENT + ONE_BEHIND) | ((roll != _RARE) & (arrears == 0))
-        book.state_since[i] = choose(moved, month, book.state_since[i])
-        cured_default = roll == 4 * IN_DEFAULT + CURRENT
-        notes.at_risk_since[i] = choose(cured_default, month, notes.at_risk_since[i])
-    for k in range(count if len(notes.receipt) else 0):
-        notes.receipt[work.loans[k]] = work.receipt[k]
-
-
-@shared
-def _count_rolls(count: int, work: Any, sums: Any) -> int:
-    work.counts[:] = 0
-    rare = 0
-    for k in range(count):
-        roll = np.uint64(work.rolls[k])
-        work.counts[roll] += 1
-        work.loans[np.uint64(rare)] = work.loans[k]
+        roll = work.rolls[k]
+        work.counts[np.uint64(roll)] += 1
+        work.rare[np.uint64(rare)] = work.cured[np.uint64(cured)] = work.loans[k]
         rare += roll == _RARE
+        cured += roll == 4 * IN_DEFAULT + CURRENT
     for before in range(4):
         for after in range(4):
             sums.rolls[before, after] += work.counts[4 * before + after]
-    return rare
+    return rare, cured
+
+
+@shared
+def _prefetch_for_slow_path(i: int, book: Book, notes: Notes) -> None:
+    """These columns are seldom read, so they are not in the cache."""
+    prefetch(book.originated, i)
+    prefetch(book.term, i)
+    prefetch(book.write_off_month, i)
+    prefetch(book.default_month, i)
+    prefetch(book.past_defaults, i)
+    prefetch(notes.at_risk_since, i)
+
+
+@shared
+def _put_back(count: int, month: int, book: Book, notes: Notes, work: Any) -> None:
+    for k in range(count):
+        i, arrears, roll = work.loans[k], work.arrears[k], work.rolls[k]
+        book.balance[i], notes.quiet_until[i] = work.balance[k], work.until[k]
+        book.arrears[i] = book.shortfall[i] = arrears
+        book.state[i] = arrears > 0
+        moved = (roll == 4 * CURRENT + ONE_BEHIND) | ((roll != _RARE) & (arrears == 0))
+        book.state_since[i] = choose(moved, month, book.state_since[i])
+    for k in range(count if len(notes.receipt) else 0):
+        notes.receipt[work.loans[k]] = work.receipt[k]

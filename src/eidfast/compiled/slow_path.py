@@ -45,7 +45,7 @@ def serve(
         payment = _payment(i, month, was, state, owed, book, now, tables, scores)
         receipt = rules.collectable(payment, owed, book.instalment[i])
         state = _count_arrears(i, SETTLED if receipt == owed else state, receipt, book)
-        if state == PAYING and was == PAYING:
+        if now.readvance_chance and state == PAYING and was == PAYING:
             advance = _readvance(i, month, book, now, tables)
         if state == DELINQUENT:
             _review_default(i, month, book, now, parameters, tables, scores, calendar)
@@ -61,7 +61,6 @@ def serve(
         book.state_since[i] = month
 
     sums = monthly[min(month, calendar.horizon + 1) - calendar.first_month]
-    sums.interest += interest
     sums.advances += advance
     sums.receipts += receipt
     sums.written_off += written_off
@@ -70,11 +69,15 @@ def serve(
     if len(notes.receipt):
         notes.receipt[i], notes.advance[i] = receipt, advance
     quiet = state == PAYING and month < calendar.horizon + WINDOW
-    notes.quiet_until[i] = book.originated[i] + book.term[i] if quiet else RESTLESS
+    due = min(book.originated[i] + book.term[i], book.write_off_month[i])
+    notes.quiet_until[i] = due if quiet else due + RESTLESS
     if was_in_default:
         notes.at_risk_since[i] = month  # true of the month in which it cures
     elif book.in_default[i]:
         notes.default_balance[i] = exposure
+        sums.defaults += 1
+        sums.exposure += exposure
+        sums.window_edges -= 1
         _count_default(i, month, book, notes, calendar, monthly, vintages)
 
 
@@ -173,15 +176,15 @@ def _review_default(
     if book.in_default[i] and book.in_workout[i] and book.write_off_month[i] == NEVER:
         then = parameters[max(book.default_month[i] - calendar.first_month, 0)]
         scale = _own(i, 1.0, scores.sojourn_scale)
-        tau = rules.draw_sojourn(book.key[i], tables, then.sojourns, scale, 0.0)
+        tau = rules.draw_sojourn(book.key[i], 0.0, tables, then.sojourns, scale)
         book.write_off_month[i] = max(book.default_month[i] + tau, month)
 
 
 @shared
 def _write_off_rate(i: int, book: Book, now: Any, tables: Floats, scores: Scores) -> float:
-    w = rules.draw_write_off_rate(
-        book.key[i], tables, now.write_off_rates, now.sojourn_write_off_correlation
-    )
+    correlation = now.sojourn_write_off_correlation
+    outlasted = book.outlasted[i] if correlation else 0.0  # spares a cache miss
+    w = rules.draw_write_off_rate(book.key[i], outlasted, tables, now.write_off_rates, correlation)
     mean = now.mean_write_off_rate
     return rules.move_mean(w, mean, _own(i, mean, scores.mean_write_off_rate))
 
@@ -197,10 +200,6 @@ def _count_default(
 ) -> None:
     first, last = calendar.first_month, calendar.horizon + 1
     since = notes.at_risk_since[i]
-    sums = monthly[min(month, last) - first]
-    sums.defaults += 1
-    sums.exposure += notes.default_balance[i]
-    sums.window_edges -= 1
     monthly[min(max(month - WINDOW, since), last) - first].window_edges += 1
     if since > max(book.originated[i], first):  # it has cured before
         monthly[min(since, last) - first].redefaults += month - since <= WINDOW

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from eidfast.environment.book import Book, Ints
-from eidfast.environment.states import PAYING
 from eidfast.scenarios.distributions import Floats
 
 BLOCK = 2048
@@ -14,12 +13,12 @@ BLOCK = 2048
 
 
 _FLOATS = ("balance", "monthly_rate", "instalment", "receipt", "p", "d", "s", "b")
-_WHOLE = ("arrears", "in_default", "in_workout", "maturity", "is_due", "rolls")
+_WHOLE = ("arrears", "in_default", "in_workout", "until", "rolls")
 # Columns of one record lie at fixed distances, so the compiler can see that they do not overlap.
 # Their odd length keeps them from competing for the same cache sets.
 _WORKSPACE = np.dtype(
     [
-        *((name, "u8", BLOCK + 72) for name in ("loans", "key")),
+        *((name, "u8", BLOCK + 72) for name in ("loans", "rare", "cured", "key")),
         *((name, "f8", BLOCK + 72) for name in _FLOATS),
         *((name, "i8", BLOCK + 72) for name in _WHOLE),
         ("counts", "i8", 24),
@@ -47,7 +46,7 @@ class Notes(NamedTuple):
     """What `Recorder` notes about each loan, in the order of the book."""
 
     quiet_until: Ints
-    """Before this month the loan may take the fast path: its maturity if it is paying."""
+    """The month of its maturity or write-off, whichever is first, plus RESTLESS if it is late."""
     at_risk_since: Ints
     default_balance: Floats
     """0 for a default that began before the study. A reset of the rate restates it, so that
@@ -60,10 +59,11 @@ class Notes(NamedTuple):
 
     @classmethod
     def on(cls, book: Book, first_month: int, *, ledger: bool) -> "Notes":
-        maturity = np.where(book.state == PAYING, book.originated + book.term, RESTLESS)
+        until = np.minimum(book.originated + book.term, book.write_off_month)
+        until[np.flatnonzero(book.state)] += RESTLESS  # all that are not paying
         since = np.maximum(book.originated, first_month)
         sizes = [book.size] * 3 + [book.size * ledger] * 2
-        return cls(maturity, since, *map(np.zeros, sizes))
+        return cls(until, since, *map(np.zeros, sizes))
 
     def take(self, which: NDArray[np.intp]) -> "Notes":
         return Notes._make(column.take(which) if len(column) else column for column in self)
@@ -73,4 +73,4 @@ class Notes(NamedTuple):
 
 
 RESTLESS = np.int32(-(2**30))
-"""The `quiet_until` of a loan that must take the slow path."""
+"""Added to `quiet_until`, this keeps a loan off the fast path."""

@@ -28,6 +28,8 @@ class Book(NamedTuple):
     """Nominal annual, before any move of the floating index."""
     attributes: Floats
     """Attributes × loans, in the order of `Plan.attributes`. A label is held as its code."""
+    outlasted: Floats
+    """The probability of the sojourns that a workout on the tape is known to have outlasted."""
 
     monthly_rate: Floats
     instalment: Floats
@@ -72,12 +74,19 @@ _TYPES: dict[str, Any] = {
 } | {name: np.int32 for name, kind in Book.__annotations__.items() if kind is Ints}
 
 
-def new_book(size: int, attributes: int, /, **columns: Any) -> Book:
-    """A book with the given columns. The others are those of a loan that has never missed."""
-    blank = {"write_off_month": np.full(size, NEVER, np.int32)} | columns
-    return Book._make(
-        np.require(blank[name], _TYPES.get(name, float), ["C", "W"])
-        if name in blank
-        else np.zeros((attributes, size) if name == "attributes" else size, _TYPES.get(name, float))
-        for name in Book._fields
-    )
+def new_book(size: int, attributes: int, /, *unset: str, **columns: Any) -> Book:
+    """A book with the given columns, and those named in `unset` left for the caller to fill.
+
+    The others are those of a loan that has never missed a payment.
+    """
+
+    def column(name: str) -> Any:
+        kind = _TYPES.get(name, float)
+        if name in columns:
+            return np.require(columns[name], kind, ["C", "W"])
+        if name == "write_off_month":
+            return np.full(size, NEVER, kind)
+        shape = (attributes, size) if name == "attributes" else size
+        return np.empty(shape, kind) if name in unset else np.zeros(shape, kind)
+
+    return Book._make(map(column, Book._fields))

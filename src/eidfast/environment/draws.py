@@ -22,9 +22,15 @@ _GOLDEN_GAMMA = 0x9E37_79B9_7F4A_7C15
 @shared
 def mix(x: Any) -> Any:
     """The output function of SplitMix64 (Steele, Lea and Flood, 2014), a bijection of 64 bits."""
-    x = ((x ^ (x >> 30)) * 0xBF58_476D_1CE4_E5B9) & _BITS
-    x = ((x ^ (x >> 27)) * 0x94D0_49BB_1331_11EB) & _BITS
+    x = nearly_mix(x)
     return x ^ (x >> 31)
+
+
+@shared
+def nearly_mix(x: Any) -> Any:
+    """`mix` but for its last step, which leaves the first 31 bits as they are."""
+    x = ((x ^ (x >> 30)) * 0xBF58_476D_1CE4_E5B9) & _BITS
+    return ((x ^ (x >> 27)) * 0x94D0_49BB_1331_11EB) & _BITS
 
 
 @shared

@@ -112,8 +112,8 @@ def _schedule_write_offs(book: Book, which: NDArray[np.intp], conditions: Condit
     if len(which) and "sojourn" in conditions.plan.modelled:
         scales = predict("sojourn", Covariates(conditions, book, 0, which), now)
     elapsed = -book.default_month[which] / np.maximum(scales, 1e-9)
-    too_short = sojourn_cdf(conditions.plan.spec.behaviour, elapsed)
-    _schedule(book, which, conditions.timeline.tables, now.sojourns, scales, too_short)
+    book.outlasted[which] = sojourn_cdf(conditions.plan.spec.behaviour, elapsed)
+    _schedule(book, which, conditions.timeline.tables, now.sojourns, scales)
 
 
 @kernel
@@ -123,8 +123,7 @@ def _schedule(
     tables: Floats,
     sojourns: int,
     scales: Floats,
-    too_short: Floats,
 ) -> None:
     for place, i in enumerate(which):
-        tau = draw_sojourn(book.key[i], tables, sojourns, scales[place], too_short[place])
+        tau = draw_sojourn(book.key[i], book.outlasted[i], tables, sojourns, scales[place])
         book.write_off_month[i] = max(book.default_month[i] + tau, 1)

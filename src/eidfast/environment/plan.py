@@ -1,7 +1,6 @@
 """A study made ready to run: its data read, its scenarios laid out and its models checked."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +14,7 @@ from eidfast.environment.macro import read_tables
 from eidfast.environment.plugins import TARGETS, PlugIn
 from eidfast.environment.tape import HeldTape
 from eidfast.environment.timeline import Course, Parameters, Timeline, lay_out
-from eidfast.errors import EidfastWarning, InputError, suggest
+from eidfast.errors import InputError, suggest, warn
 from eidfast.scenarios import limits
 from eidfast.scenarios.distributions import Categorical
 from eidfast.scenarios.fields import opened
@@ -137,7 +136,7 @@ def make_plan(
         )
     cautions = wiring.check(plan, macro, tape.covariates if tape else ())
     for caution in (*(tape.warnings if tape else ()), *macro.warnings, *cautions):
-        warnings.warn(caution, EidfastWarning, stacklevel=2)
+        warn(caution)
     return replace(plan, chunks=max(1, math.ceil(plan.expected_loans / CHUNK)))
 
 

@@ -24,6 +24,10 @@ Months = NDArray[np.int64]
 
 COHORT = MAX_VOLUME + 1
 """A loan's id is its cohort's number, from 1, times this, plus its place in the cohort."""
+_FILLED_AT_BIRTH = (
+    *("number", "key", "originated", "state_since", "principal", "term", "base_rate"),
+    *("monthly_rate", "instalment", "balance"),
+)
 
 
 def volumes(conditions: Conditions, months: Months) -> Months:
@@ -50,7 +54,7 @@ def originate(conditions: Conditions, months: Months, counts: Months, chunk: int
     plan = conditions.plan
     share = (counts - chunk + plan.chunks - 1) // plan.chunks
     edges = np.concatenate([[0], np.cumsum(share)])
-    book = new_book(int(edges[-1]), len(plan.attributes))
+    book = new_book(int(edges[-1]), len(plan.attributes), *_FILLED_AT_BIRTH)
     if plan.spec.production is None or not book.size:
         return book
     first_ids = (months - plan.spec.first_cohort + 1) * COHORT + chunk

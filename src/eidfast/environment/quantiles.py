@@ -18,7 +18,7 @@ from eidfast.scenarios.distributions import Beta, Continuous, Distribution, Floa
 
 _CELLS = 512
 """Cells in each half of a continuous table."""
-_GUIDE = 1024
+_GUIDE = 128
 
 _LOWER_HALF = 0.5 * np.linspace(0, 1, _CELLS + 1) ** 4
 _NODES = np.concatenate([_LOWER_HALF, 1 - _LOWER_HALF[-2::-1]])

@@ -87,21 +87,26 @@ def occasional(key: Any, chance: float, slot: Any, tables: Floats, sizes: int) -
 
 
 @shared
-def draw_sojourn(key: Any, tables: Floats, sojourns: int, scale: float, above: float) -> int:
-    """τ. A covariate model stretches it by `scale`, and rounding at random keeps its mean exact.
+def sojourn_draw(key: Any, outlasted: float) -> Any:
+    """The uniform draw behind τ, among the sojourns that the loan has not outlasted already."""
+    return outlasted + (1 - outlasted) * uniform(key, _SOJOURN)
 
-    `above` is the probability of the sojourns that are known to be too short.
-    """
-    tau = quantile(tables, sojourns, above + (1 - above) * uniform(key, _SOJOURN))
+
+@shared
+def draw_sojourn(key: Any, outlasted: float, tables: Floats, sojourns: int, scale: float) -> int:
+    """τ. A covariate model stretches it by `scale`, and rounding at random keeps its mean exact."""
+    tau = quantile(tables, sojourns, sojourn_draw(key, outlasted))
     return int(tau) if scale == 1 else int(min(tau * scale + uniform(key, _ROUNDING), 1e6))
 
 
 @shared
-def draw_write_off_rate(key: Any, tables: Floats, rates: int, correlation: float) -> Any:
+def draw_write_off_rate(
+    key: Any, outlasted: float, tables: Floats, rates: int, correlation: float
+) -> Any:
     """w, tied to the loan's sojourn by a Gaussian copula."""
     u = uniform(key, _WRITE_OFF)
     if correlation != 0:
-        common = quantile(tables, STANDARD_NORMAL, uniform(key, _SOJOURN))
+        common = quantile(tables, STANDARD_NORMAL, sojourn_draw(key, outlasted))
         own = quantile(tables, STANDARD_NORMAL, u)
         z = correlation * common + math.sqrt(1 - correlation * correlation) * own
         u = 0.5 * math.erfc(-z / math.sqrt(2))

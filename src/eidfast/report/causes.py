@@ -32,13 +32,12 @@ def explanation(findings: Findings) -> Iterator[Block]:
         "A parameter's contribution is the change that it adds, averaged over the orders in which "
         "the parameters could be stressed: its Shapley value. The contributions sum to the whole."
     )
-    unit = "percentage points" if metric.unit == "fraction" else metric.unit
     margins = (table["ci_high"] - table["contribution"]).to_numpy()
     figure = bar_figure(
         "explanation",
         f"Causes of the change: {_subject(findings, question)}",
         {"Contribution": pd.Series(effects, names)},
-        x=Axis(f"Contribution, in {unit}", metric.unit),
+        x=Axis("Contribution to the change", metric.unit),
         caption="Whiskers are 95% intervals." * bool(np.isfinite(margins).any()),
     )
     figure.data[0]["error_x"] = {"array": margins, "color": theme.INK, "thickness": 1.2}

@@ -3,7 +3,6 @@
 import json
 import platform
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -14,7 +13,7 @@ import pandas as pd
 
 from eidfast.analysis.summary import summarise
 from eidfast.environment.work import Outcome
-from eidfast.errors import EidfastWarning, InputError
+from eidfast.errors import InputError, warn
 from eidfast.runner import checkpoints, inputs, ledger
 from eidfast.runner.atomic import link_tree, write_text
 from eidfast.runner.fingerprint import hash_plug_in
@@ -102,11 +101,9 @@ def _prepare(draft: Draft, manifest: dict[str, Any], resume: bool) -> None:
         if resume and draft.previous:
             _check_same(draft.previous, manifest, draft)
         if any(draft.path.glob(f"{checkpoints.FOLDER}/run-*")):
-            warnings.warn(
+            warn(
                 f"Starting afresh, without the unfinished work in {draft.folder}. Next time, "
-                "--resume would keep it.",
-                EidfastWarning,
-                stacklevel=2,
+                "--resume would keep it."
             )
         draft.clear()
         write_text(identity, json.dumps(manifest))

@@ -1,13 +1,12 @@
 """Splitting a scenario's effect on a metric among the parameters that it stresses."""
 
-import warnings
 from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 
 from eidfast.analysis import shapley
-from eidfast.errors import EidfastWarning, InputError
+from eidfast.errors import InputError, warn
 from eidfast.runner.progress import progress_bar
 from eidfast.runner.trials import Question, Trials
 from eidfast.scenarios.distributions import Floats
@@ -58,8 +57,4 @@ def _check_complete(question: Question, used: int, runs: int) -> None:
     if not used:
         raise InputError(f"{problem} Use more loans or more runs.")
     if used < runs:
-        warnings.warn(
-            f"{problem} The contributions are those of the other runs. More loans would help.",
-            EidfastWarning,
-            stacklevel=2,
-        )
+        warn(f"{problem} The contributions are those of the other runs. More loans would help.")

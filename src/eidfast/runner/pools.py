@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from eidfast.environment.work import Outcome
-from eidfast.errors import EidfastWarning, InputError
+from eidfast.errors import InputError, warn
 from eidfast.runner.job import Job
 from eidfast.runner.shipping import pack
 
@@ -44,7 +44,7 @@ def open_pool(job: Job, workers: int | None, scheduler: Any = None) -> Iterator[
     if count == 1:
         yield Pool(lambda run, chunk: _at_once(job, run, chunk), lambda: 1)
     elif job.engine == "compiled":
-        threads = ThreadPoolExecutor(count)
+        threads = ThreadPoolExecutor(count, initializer=_start_thread if job.plan.plugins else None)
         try:
             yield Pool(lambda *part: threads.submit(job.simulate, *part), lambda: 2 * count)
         finally:
@@ -58,6 +58,13 @@ def open_pool(job: Job, workers: int | None, scheduler: Any = None) -> Iterator[
             yield Pool(lambda *part: processes.submit(_simulate, token, b"", *part), lambda: count)
         finally:
             processes.shutdown(kill_workers=True)
+
+
+def _start_thread() -> None:
+    """Every core has a run already. A model's own OpenMP threads would only spin against them."""
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1, user_api="openmp")
 
 
 def _at_once(job: Job, run: int, chunk: int) -> "Future[Outcome]":
@@ -80,7 +87,7 @@ def _cluster(job: Job, scheduler: Any) -> Iterator[Pool]:
         executor = client.get_executor(retries=_RETRIES, pure=False)
         stack.callback(executor.shutdown, wait=False)
         if not client.nthreads():
-            warnings.warn("The cluster has no workers yet. Waiting for one.", EidfastWarning, 2)
+            warn("The cluster has no workers yet. Waiting for one.")
         yield Pool(
             lambda *part: executor.submit(_simulate, token, packed, *part),
             lambda: 4 * max(sum(client.nthreads().values()), 1),

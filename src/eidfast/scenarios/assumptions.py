@@ -70,7 +70,10 @@ class Row(Section):
     def _check_sum(self) -> Self:
         total = math.fsum(self.as_tuple())
         if abs(total - 1) > ROW_TOLERANCE:
-            refuse(f"the row sums to {total:.10g}, not 1. Change its entries by {1 - total:+.4g}.")
+            state, largest = max(self, key=lambda entry: entry[1])
+            fixed = largest + 1 - total
+            hint = f", for instance with {state} = {fixed:.10g}" if fixed >= 0 else ""
+            refuse(f"the row sums to {total:.10g}. Make it sum to 1{hint}.")
         return self
 
 

@@ -49,6 +49,8 @@ def _describe(error: ErrorDetails, section: type[Section], content: Any, under: 
     )
     if error["type"] == "extra_forbidden":
         *table, name = error["loc"]
+        if "." in str(name):
+            return f"{key}: '{name}' is read as one key. Nest its parts, or remove its quotes."
         return f"{key}: unknown key. {suggest(str(name), _keys_of(section, content, table))}"
     template = _PROBLEMS.get(error["type"], "{msg}.")
     return f"{key}: {template.format(input=error['input'], msg=error['msg'], **context)}"
