@@ -3,6 +3,7 @@
 import json
 import os
 import platform
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -15,14 +16,19 @@ MATRIX = [[0.987, 0.010, 0.002, 0.001], [0.351, 0.643, 0.0015, 0.0045], [0, 0, 1
 
 
 def quantecon_rate():
-    """Steps a second of the fastest peer, which draws states and keeps no money."""
+    """Steps a second of the fastest peer, which draws states and keeps no money.
+
+    Its first calls are several times slower, since the system is finding memory for them. They are
+    left out, and the rest last about as long as the measure of ours that they are set against.
+    """
     import quantecon
 
     chain = quantecon.MarkovChain(MATRIX)
-    chain.simulate(2, init=0, num_reps=2)
-    started = time.perf_counter()
-    chain.simulate(STEPS, init=0, num_reps=PATHS, random_state=1)
-    return PATHS * STEPS / (time.perf_counter() - started)
+    times = []
+    for seed in range(11):
+        chain.simulate(STEPS, init=0, num_reps=PATHS, random_state=seed)
+        times.append(time.perf_counter())
+    return 8 * PATHS * STEPS / (times[-1] - times[2])
 
 
 def rate(study, **options):
@@ -31,10 +37,10 @@ def rate(study, **options):
     return manifest["loan_months"] / manifest["seconds"]
 
 
-def best_of(rounds, **measures):
-    """The best of each measure. They take turns, so that a slow spell falls on all alike."""
+def median_of(rounds, **measures):
+    """The median of each measure. They take turns, so that a slow spell falls on all alike."""
     taken = [{name: measure() for name, measure in measures.items()} for _ in range(rounds)]
-    return {name: max(each[name] for each in taken) for name in measures}
+    return {name: statistics.median(each[name] for each in taken) for name in measures}
 
 
 class Command(NamedTuple):

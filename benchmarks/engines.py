@@ -3,7 +3,7 @@
 import time
 
 import simpy
-from _timing import PATHS, best_of, command, quantecon_rate, rate, show, show_machine
+from _timing import PATHS, command, median_of, quantecon_rate, rate, show, show_machine
 
 from eidfast import Study
 
@@ -25,24 +25,24 @@ def empty_simpy_rate(months=12):
 def main():
     show_machine()
     paper = Study.load("paper")
-    best = best_of(
-        5,
+    rates = median_of(
+        9,
         peer=quantecon_rate,
         one=lambda: rate(paper, workers=1),
         two=lambda: rate(paper, workers=2),
     )
-    show("quantecon, million steps a second", f"{best['peer'] / 1e6:.0f}")
-    show("compiled, one core, million loan-months a second", f"{best['one'] / 1e6:.0f}")
-    show("compiled, two cores", f"{best['two'] / 1e6:.0f}")
-    show("one core / quantecon", f"{best['one'] / best['peer']:.2f}", "3")
-    show("two cores / one core", f"{best['two'] / best['one']:.2f}", "1.7")
-    show("two cores / quantecon", f"{best['two'] / best['peer']:.2f}", "8")
+    show("quantecon, million steps a second", f"{rates['peer'] / 1e6:.0f}")
+    show("compiled, one core, million loan-months a second", f"{rates['one'] / 1e6:.0f}")
+    show("compiled, two cores", f"{rates['two'] / 1e6:.0f}")
+    show("one core / quantecon", f"{rates['one'] / rates['peer']:.2f}", "3")
+    show("two cores / one core", f"{rates['two'] / rates['one']:.2f}", "1.7")
+    show("two cores / quantecon", f"{rates['two'] / rates['peer']:.2f}", "8")
 
     one_run = paper.replace({"scenarios.baseline": None}, runs=1)
-    best = best_of(2, peer=empty_simpy_rate, ours=lambda: rate(one_run, engine="agents"))
-    show("empty SimPy processes, million steps a second", f"{best['peer'] / 1e6:.2f}")
-    show("agents, million loan-months a second", f"{best['ours'] / 1e6:.2f}")
-    show("agents / empty SimPy", f"{best['ours'] / best['peer']:.2f}", "0.75")
+    rates = median_of(3, peer=empty_simpy_rate, ours=lambda: rate(one_run, engine="agents"))
+    show("empty SimPy processes, million steps a second", f"{rates['peer'] / 1e6:.2f}")
+    show("agents, million loan-months a second", f"{rates['ours'] / 1e6:.2f}")
+    show("agents / empty SimPy", f"{rates['ours'] / rates['peer']:.2f}", "0.75")
 
     whole = min((command("paper") for _ in range(3)), key=lambda done: done.seconds)
     show("eidfast run, seconds in all", f"{whole.seconds:.2f}")

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 import pandas as pd
-from _timing import best_of, quantecon_rate, rate, show, show_machine
+from _timing import median_of, quantecon_rate, rate, show, show_machine
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.linear_model import LogisticRegression
 
@@ -53,12 +53,12 @@ def main():
     show_machine()
     study = Study.load("paper").replace(WORLD, runs=5)
     logit = study.replace({"models.transitions.P": dict.fromkeys("DSW", SLOPES)})
-    best = best_of(3, peer=quantecon_rate, ours=lambda: rate(logit, workers=1))
-    show("quantecon, million steps a second", f"{best['peer'] / 1e6:.0f}")
+    rates = median_of(5, peer=quantecon_rate, ours=lambda: rate(logit, workers=1))
+    show("quantecon, million steps a second", f"{rates['peer'] / 1e6:.0f}")
     show(
-        "five-covariate logit, one core, million loan-months a second", f"{best['ours'] / 1e6:.0f}"
+        "five-covariate logit, one core, million loan-months a second", f"{rates['ours'] / 1e6:.0f}"
     )
-    show("logit / quantecon", f"{best['ours'] / best['peer']:.2f}", "0.5")
+    show("logit / quantecon", f"{rates['ours'] / rates['peer']:.2f}", "0.5")
     for model in (HistGradientBoostingClassifier(max_depth=4), LogisticRegression(max_iter=1000)):
         share = added_share(study, model)
         show(f"added to predict_proba, {type(model).__name__}", f"{share:.0%}", "30%")

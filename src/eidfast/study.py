@@ -108,7 +108,7 @@ class Study:
             raise InputError("resume: there is nothing to resume from. Name the folder with out=.")
         if out is not None:
             folder.check_usable(Path(out))
-        spec = self._overridden({"runs": runs, "seed": seed, "tape.file": tape})
+        spec = self._overridden({"runs": runs, "seed": seed, "tape": tape})
         ledger = ledger or recorder is not None  # whose columns have nowhere else to go
         classes = {"loan": loan, "bank": bank, "recorder": recorder}
         job = make_job(spec, engine, classes, models, every_column=ledger)

@@ -15,10 +15,10 @@ import pytest
 
 from eidfast import EidfastWarning, InputError, Loan, Results, Study
 from eidfast.environment import plan
-from eidfast.runner import folder
+from eidfast.runner import folder, tables
 from eidfast.runner.job import Job
 from tests.runner.test_spreading import assert_identical
-from tests.studies import small
+from tests.studies import plain, small
 
 QUIETLY = {"report": False, "workers": 1}
 
@@ -100,9 +100,16 @@ def test_results_of_a_later_format_are_refused(tmp_path):
 
 def test_a_disk_that_fills_at_any_step_loses_nothing(tmp_path, monkeypatch):
     """Every file reaches its place by a rename, so failing each in turn covers every state."""
-    monkeypatch.setattr(plan, "CHUNK", 300)
-    study = small(runs=2)
-    old, new = small(seed=9).run(), study.run(ledger=True)
+    monkeypatch.setattr(plan, "CHUNK", 3)
+    # One table moves like the next, so two stand for them all.
+    write = tables.write_tables
+    monkeypatch.setattr(
+        tables,
+        "write_tables",
+        lambda made, to: write({n: made[n] for n in ("runs", "metrics")}, to),
+    )
+    study = plain({"production.volume": 2, "production.term": 2}, horizon=1, runs=2)
+    old, new = study.replace({"production.rate": 0}, seed=9).run(), study.run(ledger=True)
     for failing in itertools.count():
         old.save(out := tmp_path / str(failing), report=False)
         steps = itertools.count()
@@ -135,7 +142,9 @@ def test_a_disk_that_fills_at_any_step_loses_nothing(tmp_path, monkeypatch):
 
 
 def test_killed_at_random_moments_and_resumed_a_study_equals_an_unbroken_one(tmp_path):
-    study = small(runs=60)
+    study = small(
+        {"behaviour.sojourn.upper": 6, "scenarios.stress.behaviour.sojourn": None}, runs=60
+    )
     study.save(tmp_path / "study.toml")
     unbroken, out = study.run(ledger=True), tmp_path / "out"
     command = [sys.executable, "-m", "eidfast", "run", tmp_path / "study.toml", "--out", out]

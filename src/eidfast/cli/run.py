@@ -57,7 +57,7 @@ def run(
 
     chosen = Study.load(study)
     if tape:
-        chosen = chosen.replace(tape={"file": tape})
+        chosen = chosen.replace(tape=tape)
     if columns and "tape" not in chosen.to_dict():
         raise InputError("--map names the columns of a tape. Give one with --tape.")
     if columns:

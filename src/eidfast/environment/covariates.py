@@ -58,6 +58,15 @@ class Covariates:
             columns[name] = column
         return pd.DataFrame(columns, index=pd.RangeIndex(self.size), copy=self._which is None)
 
+    def matrix(self, names: "pd.Index") -> "pd.DataFrame":
+        """As `frame`, for numeric covariates, in the one block of floats that estimators want."""
+        import pandas as pd
+
+        block = np.empty((len(names), self.size))
+        for row, name in zip(block, names.tolist(), strict=True):
+            row[:] = self[name]
+        return pd.DataFrame(block.T, columns=names, copy=False)
+
     def _pick(self, column: Any) -> Any:
         return column if self._which is None else column.take(self._which)
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,12 @@ class PlugIn:
         given = given if isinstance(given, Model) else Model(given)
         self.target, self.given = target, given
         self.model = given.model
-        self._classes = given.classes
+        self._outcomes = STATES if target in ROWS else (True, False)
+        self._classes = {_spelling(outcome): outcome for outcome in self._outcomes} | {
+            _spelling(label): outcome for label, outcome in (given.classes or {}).items()
+        }
+        self._mentions: set[str] | None = None
+        """The words of a statsmodels formula, among which are the covariates that it reads."""
         self._named = given.columns is None or hasattr(self.model, "feature_names_in_")
         self._is_statsmodels = hasattr(getattr(self.model, "model", None), "exog_names")
         self._is_function = not hasattr(self.model, "predict") and not hasattr(
@@ -86,7 +92,7 @@ class PlugIn:
             return None
         if self._is_statsmodels:
             if formula := getattr(self.model.model, "formula", None):
-                self.mentions = set(re.findall(r"\w+", str(formula)))
+                self._mentions = set(re.findall(r"\w+", str(formula)))
                 return None
             return [name for name in self.model.model.exog_names if name not in _CONSTANTS]
         if not hasattr(self.model, "feature_names_in_"):
@@ -96,15 +102,23 @@ class PlugIn:
             )
         return list(self.model.feature_names_in_)
 
-    mentions: set[str] | None = None
-    """The words of a statsmodels formula, among which are the covariates that it reads."""
+    def _features(self, loans: Covariates) -> Any:
+        plan = loans.conditions.plan
+        if self.columns is None:
+            known, mentions = plan.covariate_names, self._mentions
+            return loans.frame([name for name in known if mentions is None or name in mentions])
+        if self._is_function or any(map(plan.attributes.get, self.columns)):
+            return loans.frame(self.columns)
+        return loans.matrix(self._header)
+
+    @cached_property
+    def _header(self) -> Any:
+        import pandas as pd
+
+        return pd.Index(self.columns, dtype=object)
 
     def _call(self, loans: Covariates) -> Any:
-        names = self.columns
-        if names is None:
-            known = loans.conditions.plan.covariate_names
-            names = [name for name in known if self.mentions is None or name in self.mentions]
-        frame = loans.frame(names)
+        frame = self._features(loans)
         try:
             if self._is_function:
                 return self.model(frame)
@@ -123,7 +137,7 @@ class PlugIn:
 
     def _call_statsmodels(self, frame: Any) -> Any:
         fitted = self.model.model
-        if self.mentions is None:
+        if self._mentions is None:
             for place, name in enumerate(fitted.exog_names):
                 if name in _CONSTANTS:
                     frame.insert(place, name, 1.0)
@@ -136,10 +150,9 @@ class PlugIn:
 
     def _arrange(self, output: Any, size: int) -> Floats:
         if isinstance(output, Mapping) or hasattr(output, "columns"):
-            outcomes = STATES if self.target in ROWS else (True, False)
-            values = np.zeros((len(outcomes), size))
+            values = np.zeros((len(self._outcomes), size))
             for label, column in output.items():
-                values[outcomes.index(self._outcome(label, outcomes))] += _column(column, size)
+                values[self._place_of(label)] += _column(column, size)
             return values if self.target in ROWS else values[0]
         if self.target not in ROWS:
             return np.array(np.broadcast_to(_column(output, size), size))
@@ -151,18 +164,16 @@ class PlugIn:
             )
         return np.array(rows.T, order="C")
 
-    def _outcome(self, label: Any, outcomes: tuple[Any, ...]) -> Any:
+    def _place_of(self, label: Any) -> int:
         # statsmodels turns labels into text, and a formula's into "next_state[D]".
-        text = re.sub(r"^.*\[(.*)\]$", r"\1", str(label))
-        known = {_spelling(key): to for key, to in (self._classes or {}).items()}
-        default = {_spelling(outcome): outcome for outcome in outcomes}
-        outcome = known.get(_spelling(text), default.get(_spelling(text)))
-        if outcome not in outcomes:
+        bare = str(label).removesuffix("]").rpartition("[")[2]
+        outcome = self._classes.get(_spelling(label), self._classes.get(_spelling(bare)))
+        if outcome not in self._outcomes:
             raise _BadOutput(
-                f"has a class '{label}', which is none of {', '.join(map(str, outcomes))}. Say "
-                "what each class means with eidfast.Model(model, classes={...})"
+                f"has a class '{label}', which is none of {', '.join(map(str, self._outcomes))}. "
+                "Say what each class means with eidfast.Model(model, classes={...})"
             )
-        return outcome
+        return self._outcomes.index(outcome)
 
     def _error(self, problem: str) -> InputError:
         name = getattr(self.model, "__name__", type(self.model).__name__)
