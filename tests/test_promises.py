@@ -1,0 +1,99 @@
+"""What a release made public, or stored, goes on working. Add to these lists; never cut them."""
+
+import inspect
+import shutil
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+import pytest
+
+import eidfast
+
+STORED = sorted((Path(__file__).parent / "stored").iterdir())
+
+MEMBERS = {
+    "Study": "load to_dict replace save run explain reverse expected",
+    "Results": """load save metrics differences runs tables manifest ledger loans plot replay
+        plot_loan""",
+    "Loan": """transition_probabilities payment sojourn write_off_rate workout on_month on_interrupt
+        random until lend write_off env process workout_process id bank attributes originated
+        principal term rate monthly_rate instalment month age state previous_state state_since
+        arrears in_workout in_default default_month past_defaults write_off_month balance owed
+        interest advance receipt written_off""",
+    "Bank": "on_start volume accept on_month random economy",
+    "Recorder": "columns history",
+    "Model": "columns classes",
+    "Fit": "study estimates transitions unidentified notes save",
+    "Backtest": "fit table summary save",
+    "InputError": "",
+    "EidfastWarning": "",
+    "fit": "",
+    "backtest": "",
+}
+ARGUMENTS = {
+    eidfast.Study.run: """runs seed tape engine loan bank recorder models ledger workers scheduler
+        out resume report progress""",
+    eidfast.Study.explain: "metric month scenario runs seed workers out progress",
+    eidfast.Study.reverse: "metric reaches month scenario runs seed workers out progress",
+    eidfast.Results.replay: "loan_id run",
+    eidfast.Results.save: "path report",
+    eidfast.fit: "panel covariates macro origination mapping",
+    eidfast.backtest: "panel split horizon covariates macro origination mapping runs seed",
+}
+FLAGS = {
+    "run": """out runs seed engine workers ledger tape map loan bank recorder model scheduler resume
+        no-report""",
+    "init": "",
+    "report": "",
+    "replay": "run page loan bank recorder model",
+    "inspect": "json map origination",
+    "fit": "out covariates macro map origination",
+    "backtest": "split horizon out covariates macro map origination",
+    "explain": "metric month scenario runs seed workers out",
+    "reverse": "metric month reaches scenario runs seed workers out json",
+}
+
+
+def test_the_public_names_are_these():
+    assert set(eidfast.__all__) == set(MEMBERS)
+    for name, members in MEMBERS.items():
+        assert set(members.split()) <= set(dir(getattr(eidfast, name)))
+
+
+@pytest.mark.parametrize("function", ARGUMENTS, ids=lambda function: function.__name__)
+def test_arguments_stay(function):
+    assert set(ARGUMENTS[function].split()) <= inspect.signature(function).parameters.keys()
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_commands_and_flags_stay(command, cli):
+    done = cli(command, "--help")
+    assert done.code == 0
+    assert {f"--{flag}" for flag in FLAGS[command].split()} <= set(done.out.split())
+
+
+@pytest.fixture(params=STORED, ids=lambda folder: folder.name)
+def stored(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "stored")
+
+
+def test_a_stored_folder_opens_whole(stored, cli):
+    results = eidfast.Results.load(stored)
+    written = sorted(stored.glob("*.csv"))
+    assert {"metrics", "provisions", "capital"} <= {file.stem for file in written}
+    for file in written:
+        expected = pd.read_csv(file).select_dtypes("float")
+        found = results.tables[file.stem][expected.columns]
+        pd.testing.assert_frame_equal(found, expected, check_dtype=False)
+    for name in ("ledger", "loans"):
+        rows = duckdb.sql(f"select count(*) from '{stored / name}/*.parquet'").fetchall()
+        assert [(len(getattr(results, name)),)] == rows
+    assert cli("report", stored).code == 0
+    assert "the slump" in (stored / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.filterwarnings("ignore::eidfast.errors.EidfastWarning")
+def test_a_stored_study_gives_its_stored_ledger(stored):
+    again = eidfast.Study.load(stored / "study.toml").run(ledger=True)
+    pd.testing.assert_frame_equal(again.ledger, eidfast.Results.load(stored).ledger, rtol=1e-9)
