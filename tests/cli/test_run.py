@@ -1,6 +1,8 @@
 import json
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -109,6 +111,11 @@ def test_names_reach_the_terminal_as_text(study, cli):
     printed = cli("run", study, "--no-report").out
     assert "[bold]x[/bold]\\x1b[2J" in printed
     assert "\x1b" not in printed
+
+
+def test_the_version_is_the_packages(cli):
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    assert cli("--version").out == f"eidfast {project['version']}\n"
 
 
 def test_help_imports_nothing_heavy():

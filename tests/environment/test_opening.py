@@ -81,6 +81,20 @@ def test_workouts_are_drawn_as_a_simulated_history_would_have_left_them():
     assert stats.mannwhitneyu(*waits).pvalue > 1e-3
 
 
+def test_a_default_deeper_than_any_workout_is_written_off_at_once():
+    tape = pd.DataFrame({"arrears": [52, 60, 300], "balance": 1e5, "rate": 0.1, "term": 400})
+    tape = tape.assign(remaining_term=50, age=350)
+    ledger = small(production=None, scenarios={"only": {}}).run(tape=tape, ledger=True).ledger
+    assert list(ledger.state) == ["D", "W"] * 3
+
+
+def test_the_notes_say_when_a_tape_gains_new_loans():
+    notes = [
+        " ".join(s.run(tape=TAPE).manifest["notes"]) for s in (plain(), plain(production=None))
+    ]
+    assert ["adds about 12 new loans" in note for note in notes] == [True, False]
+
+
 def test_a_workout_that_has_lasted_long_loses_more_where_the_two_are_tied():
     uniform = {"dist": "beta", "alpha": 1, "beta": 1}
     changes = {

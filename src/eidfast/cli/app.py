@@ -3,9 +3,11 @@
 import gc
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+import eidfast
 from eidfast.cli import terminal
 from eidfast.cli.backtest import backtest
 from eidfast.cli.explain import explain
@@ -26,8 +28,18 @@ app = typer.Typer(
 )
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        terminal.say(f"eidfast {eidfast.__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _eidfast() -> None:
+def _eidfast(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
     """Stress-test a loan book by simulating every loan, month by month."""
 
 

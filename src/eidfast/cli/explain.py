@@ -50,6 +50,9 @@ def explain(
 
 
 def _show(results: "Results") -> None:
+    from scipy import special
+
+    from eidfast.analysis.bands import Z_95
     from eidfast.analysis.metrics import METRICS
 
     table = results.tables["explanation"]
@@ -70,7 +73,9 @@ def _show(results: "Results") -> None:
     rows = [
         cells(r.parameter, r.contribution, r.ci_high - r.contribution) for r in table.itertuples()
     ]
-    rows.append(cells("All together", whole, total["ci_high"] - total["mean"]))
+    # The rows above have Student's interval, where the table of differences has the normal one.
+    widening = special.stdtrit(results.manifest["runs"] - 1, 0.975) / Z_95
+    rows.append(cells("All together", whole, (total["ci_high"] - total["mean"]) * widening))
     terminal.say(
         f"{metric.label} in month {month}: {metric.format(means.iloc[0])} in '{means.index[0]}', "
         f"{metric.format(means[scenario])} in '{scenario}'."

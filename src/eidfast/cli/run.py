@@ -58,6 +58,7 @@ def run(
     chosen = Study.load(study)
     if tape:
         chosen = chosen.replace(tape=tape)
+        terminal.say(f"The loans are the tape's. How they behave is as '{study}' assumes.")
     if columns and "tape" not in chosen.to_dict():
         raise InputError("--map names the columns of a tape. Give one with --tape.")
     if columns:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eidfast.environment import quantiles
 from eidfast.environment.book import Book, new_book
 from eidfast.environment.conditions import Conditions
 from eidfast.environment.covariates import Covariates
@@ -18,6 +19,8 @@ from eidfast.environment.scoring import predict
 from eidfast.environment.states import DELINQUENT, PAYING
 from eidfast.jit import kernel
 from eidfast.scenarios.distributions import Floats
+
+_UNHEARD_OF = 1e-9
 
 
 def tape_book(conditions: Conditions, chunk: int) -> Book:
@@ -85,12 +88,15 @@ def workout_weights(book: Book, late: NDArray[np.intp], conditions: Conditions) 
         weights *= stated[:, None, :]
     else:
         weights[book.in_default[late], :, 0] = 0
-    # Where the parameters cannot explain a loan, a default is in a workout if any can be.
-    lost = np.flatnonzero(weights.sum(axis=(1, 2)) == 0)
-    has_workouts: Any = behaviour.transitions.P.W + behaviour.transitions.D.W > 0
-    # But not one that has outlasted every sojourn, if a loan can stay in D without a workout.
-    has_workouts &= (sojourn_cdf(behaviour, months[lost]) < 1) | (behaviour.transitions.D.D == 0)
-    weights[lost, (book.in_default[late[lost]] & has_workouts).astype(int)] = stated[lost]
+    # A default that the parameters cannot explain, as when it has outlasted every sojourn, is in a
+    # workout if there is such a thing. With no sojourn, W is the write-off itself.
+    unlikely = weights[:, 0].sum(axis=1) < _UNHEARD_OF * occupancy(behaviour).sum()
+    lost = np.flatnonzero(unlikely & (weights[:, 1].sum(axis=1) == 0))
+    paying, delinquent = behaviour.transitions.P, behaviour.transitions.D
+    lasts = quantiles.mean(behaviour.sojourn, whole=True) > 0 or delinquent.D == 0
+    in_workout = book.in_default[late[lost]] & (paying.W + delinquent.W > 0 and lasts)
+    weights[lost] = 0
+    weights[lost, in_workout.astype(int)] = stated[lost]
     return np.asarray(weights / weights.sum(axis=(1, 2), keepdims=True))
 
 

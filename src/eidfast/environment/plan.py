@@ -1,7 +1,7 @@
 """A study made ready to run: its data read, its scenarios laid out and its models checked."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -137,7 +137,16 @@ def make_plan(
     cautions = wiring.check(plan, macro, tape.covariates if tape else ())
     for caution in (*(tape.warnings if tape else ()), *macro.warnings, *cautions):
         warn(caution)
-    return replace(plan, chunks=max(1, math.ceil(plan.expected_loans / CHUNK)))
+    chunks = max(1, math.ceil(plan.expected_loans / CHUNK))
+    return replace(plan, chunks=chunks, notes=(*plan.notes, *_note_lending(plan)))
+
+
+def _note_lending(plan: Plan) -> Iterator[str]:
+    if plan.tape and (new := plan.expected_loans - len(plan.tape.frame)):
+        yield (
+            f"The study's [production] adds about {new:,.0f} new loans to the tape's "
+            f"{len(plan.tape.frame):,}. To see the tape alone, remove that table and its stresses."
+        )
 
 
 def _read_tape(spec: Spec) -> "Tape | None":

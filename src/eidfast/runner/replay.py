@@ -69,6 +69,8 @@ def _find(plan: Plan, loan_id: str) -> tuple[int, int]:
 
 
 def _no_such_loan(plan: Plan, loan_id: str) -> InputError:
+    if plan.spec.production is None:
+        return InputError(f"The tape has no open loan '{loan_id}'. Write its id as the tape does.")
     return InputError(
         f"That run has no loan '{loan_id}'. A new loan's id is its cohort's number followed by its "
         f"place in seven digits: {plan.loan_id(3 * COHORT + 41)} is the 42nd loan of the 3rd month."

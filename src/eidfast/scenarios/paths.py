@@ -133,7 +133,8 @@ def _numbers(target: Any, key: Key, baseline: Any) -> Iterator[tuple[Key, float]
         for place, part in enumerate(target):
             yield from _numbers(part, (*key, place), baseline)
     elif isinstance(start, dict):
-        raise InputError(f"{dotted(key)}: is a table. Stress its keys: {', '.join(start)}.")
+        keys = ", ".join(name for name in start if name != "dist")
+        raise InputError(f"{dotted(key)}: is a table. Stress its keys: {keys}.")
     elif not is_number(start):
         raise InputError(f"{dotted(key)}: only numbers can be stressed. Change the baseline.")
     elif not is_number(target) or not math.isfinite(target):
