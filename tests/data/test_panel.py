@@ -100,7 +100,12 @@ def test_how_a_history_ends(columns, expected):
         {"arrears": [0, 1, 2, 3, 0]},
         {"arrears": [None, 1, 2, 3, None]},
         {"DPD": [0, 30, 60, 90, 0]},
-        {"days_past_due": [0, 5, 36, 66, -3]},
+        {"days_past_due": [0, 5, 66, 97, -3]},
+        {"days_past_due": [0, 31, 61, 92, 0]},
+        {"days_past_due": [0, 28, 59, 89, 0]},
+        {"days_past_due": [0, 58, 88, 118, 0]},
+        {"arrears": [0, 250, 500, 750, 0], "instalment": 250},
+        {"arrears": [0, 20, 40, 60, 0], "instalment": 20, "balance": 300},
         {"state": ["p", "D", "d", " D", "P."]},
         {"status": ["Current", "30-59 days", "60-89 DPD", "90+", "Performing"]},
         {"status": ["Up to date", "1-30", "Late (31-60 days)", "Default", "CURRENT"]},
@@ -206,6 +211,8 @@ def test_a_map_names_columns_and_wins_over_their_names():
         ({"state": ["P", "P", "Odd"]}, {}, "row 3, column 'state': 'Odd' is not a status"),
         ({"status": [0, 1, 2]}, {}, "arrears=status"),
         ({"arrears": [0, 30, 60]}, {}, "days_past_due=arrears"),
+        ({"arrears": [0, 31, 61, 92]}, {}, "days_past_due=arrears"),
+        ({"arrears": [0, 250, 500]}, {}, "arrears_amount=arrears"),
         ({"arrears": [0, 281.09]}, {}, "arrears_amount=arrears"),
         ({"dpd": [0], "days_late": [1]}, {}, "both 'dpd' and 'days_late'"),
         ({"dpd": [0, 99999]}, {}, "too many days"),
@@ -281,3 +288,20 @@ def test_the_ally_panel_has_its_published_totals(real_data):
     assert len(book) == 2561
     assert round(year["receipt"].sum()) == 15_298_609
     assert round(year["balance"][year["month"] == split + 12].sum()) == 20_791_705
+
+
+@pytest.mark.parametrize("start", pd.date_range("2019-01-01", periods=14, freq="MS"), ids=str)
+def test_calendar_days_past_due_count_the_months_whenever_they_start(start):
+    days = (pd.date_range(start, periods=49, freq="MS") - start).days.tolist()
+    frame = read_panel(one_loan(days_past_due=days)).frame
+    assert frame["arrears"].tolist() == list(range(49))
+    assert frame["in_default"].tolist() == [False] * 3 + [True] * 46
+
+
+def test_each_amount_of_a_panel_takes_its_own_headers_scale():
+    amounts = {"Balance (000s)": [2, 0], "receipt": [0, 500], "Written off ($k)": [0, 1.5]}
+    frame = read_panel(one_loan(state=list("DW"), **amounts)).frame
+    assert frame[["balance", "receipt", "written_off"]].to_numpy().tolist() == [
+        [2000, 0, 0],
+        [0, 500, 1500],
+    ]

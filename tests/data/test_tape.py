@@ -155,3 +155,73 @@ def test_the_lending_club_tape_needs_no_flags(real_data):
     assert round(book.frame["balance"].sum(), 2) == 144_589_166.10
     assert book.frame.loc[0, ["rate", "age", "remaining_term"]].tolist() == [0.1407, 3, 57]
     assert book.warnings == ()
+
+
+BOOK = {"balance": [10_000, 9000, 8000], "instalment": [300, 250, 200], "remaining_term": None}
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [{"arrears": [0, 250, 400]}, {"arrears": [0, 180.5, 310.25]}, {"Arrears (£)": [0, 30, 290]}],
+)
+def test_arrears_that_are_clearly_money_are_counted_in_instalments(columns):
+    book = tape(**BOOK, **columns)
+    assert book.frame["arrears"].tolist() == [0, 1, 2]
+    assert any("holds money" in note for note in book.notes)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        BOOK | {"arrears": [0, 170, 333]},
+        BOOK | {"arrears": [0, 45, 75]},
+        {"arrears": [0, 250, 400]},
+    ],
+)
+def test_arrears_that_are_no_count_and_not_clearly_money_are_refused(columns):
+    with pytest.raises(InputError, match=r"row 2.*arrears_amount=arrears.*months_in_arrears"):
+        tape(**columns)
+
+
+@pytest.mark.parametrize(
+    ("header", "counts"), [("arrears", [1, 2, 200]), ("months_in_arrears", [0, 45, 75])]
+)
+def test_a_long_overdue_loan_or_a_header_that_counts_keeps_arrears_a_count(header, counts):
+    assert tape(**BOOK, **{header: counts}).frame["arrears"].tolist() == counts
+
+
+@pytest.mark.parametrize(
+    ("header", "written", "annual"),
+    [
+        ("Interest rate (monthly)", "1.5%", 0.18),
+        ("monthly_rate", 0.015, 0.18),
+        ("Rate (per month)", 0.25, 0.03),
+        ("Rate (% p.m.)", 2, 0.24),
+        ("Rate (quarterly)", 2, 0.08),
+        ("Rate (% p.a., paid monthly)", 2, 0.02),
+    ],
+)
+def test_a_rate_for_a_shorter_period_is_made_annual(header, written, annual):
+    book = tape(rate=None, **{header: written})
+    assert book.frame["rate"][0] == pytest.approx(annual)
+    assert any(header in note and f"{annual:.2%}" in note for note in book.notes)
+
+
+@pytest.mark.parametrize(
+    ("unit", "scale"),
+    [
+        *((unit, 1000) for unit in ("(000s)", "(000)", "(£'000)", "($k)", "in thousands")),
+        *((unit, 10**6) for unit in ("($m)", "(EUR m)", "(millions)", "(mn)")),
+        ("(bn)", 10**9),
+        *((unit, 1) for unit in ("(USD)", "(Dec 2000)", "(month end)", "(DKK)")),
+    ],
+)
+def test_money_takes_the_scale_that_its_header_states(unit, scale):
+    book = read_tape(pd.DataFrame({f"Balance {unit}": ["2,000.5"], "rate": 5, "remaining_term": 9}))
+    assert book.frame["balance"][0] == 2000.5 * scale
+    assert any(f"multiplied by {scale:,}" in note for note in book.notes) == (scale > 1)
+
+
+def test_a_fitted_tape_of_long_overdue_loans_reads_back():
+    book = tape(**BOOK, arrears=[0, 130, 400], months_in_state=[9, 130, 400])
+    assert book.frame["arrears"].tolist() == [0, 130, 400]

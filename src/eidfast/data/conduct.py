@@ -34,7 +34,7 @@ def read_conduct(
     first: Flags,
     follows: Flags,
 ) -> Conduct:
-    standing = read_standing(fields, instalment)
+    standing = read_standing(fields, instalment, money.balance, whole_months=True)
     standing.days_past_due = None
     if money.flagged_written_off is not None:
         standing.kind[money.flagged_written_off] = Kind.W

@@ -11,7 +11,7 @@ from eidfast.data.cells import Labels
 from eidfast.data.fields import Fields, Numbers, without_blanks
 from eidfast.data.names import is_unnamed, snake_case
 from eidfast.data.table import Floats, list_rows, quote, release_memory
-from eidfast.data.terms import read_ltv
+from eidfast.data.terms import in_whole_units, read_ltv
 
 Covariate: TypeAlias = Floats | pd.Categorical
 
@@ -23,7 +23,7 @@ def read_covariates(fields: Fields, taken: Collection[str]) -> dict[str, Covaria
     """Every unclaimed column under a name that is not `taken`: numbers, or else categories."""
     found: dict[str, Covariate] = {}
     if "collateral" in fields:
-        found["collateral"] = fields.numbers("collateral")
+        found["collateral"] = in_whole_units(fields, "collateral", fields.numbers("collateral"))
     if "original_ltv" in fields:
         found["original_ltv"] = read_ltv(fields)
     headers = [h for h in fields.unclaimed() if not is_unnamed(h) or h in fields.renamed]

@@ -206,7 +206,8 @@ class Fields:
 
     def _parse(self, header: str, labels: Labels) -> Numbers:
         texts = labels.texts
-        if unit := header.removesuffix(")").partition("(")[2]:
+        unit = header.removesuffix(")").partition("(")[2]
+        if unit.strip("0123456789,. "):  # the 000 of thousands is no suffix
             texts = pc.utf8_rtrim_whitespace(pc.replace_substring(texts, unit, ""))
         read = parse_numerals(texts, self.table.mark)
         unsure = read.ambiguous

@@ -51,7 +51,8 @@ _SYNONYMS = {
     "advance": "advances re_advance further_advance",
     "rate": """interest_rate current_interest_rate current_rate int_rate annual_rate curr_rate
         annual_interest_rate nominal_rate | note_rate coupon coupon_rate loan_rate contract_rate
-        borrower_rate | original_interest_rate original_rate orig_rate orig_rt | apr""",
+        borrower_rate | original_interest_rate original_rate orig_rate orig_rt | apr
+        | monthly_rate monthly_interest_rate rate_per_month interest_rate_per_month""",
     "term": """original_term loan_term orig_term original_loan_term orig_trm contract_term
         | tenor tenure""",
     "remaining_term": """remaining_months months_remaining months_left months_to_maturity rem_term
@@ -81,7 +82,9 @@ DATE_ROLES = ("month", "originated", "first_payment", "maturity")
 # Columns that must reach us as written: 007 is not 7, and 10.2020 is not 10.202.
 _TEXT_ROLES = ("loan_id", *DATE_ROLES)
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
-_UNIT_ENDING = re.compile(r"(?:in)?(?:pct|percent|bps|usd|eur|gbp|zar|months|mths|years|yrs)$")
+_UNIT_ENDING = re.compile(
+    r"(?:in)?(?:pct|percent|bps|usd|eur|gbp|zar|months|mths|years|yrs|000s?|thousands|millions)$"
+)
 
 
 def snake_case(name: str, *, brackets: bool = False) -> str:

@@ -128,6 +128,11 @@ def _claim_columns(table: Table, mapping: Mapping[str, str]) -> Fields:
     _place_payment(fields)
     if "interest" in table.columns and all(role in fields for role in _MONEY):
         fields.headers["interest"] = "interest"
+    if _is_tape(fields):
+        raise table.log.error(
+            "it is a tape, with one row per loan, for `eidfast run --tape`. "
+            f"{_NEEDS} If it has them, name them with --map, such as --map month=COLUMN."
+        )
     fields.require("loan_id", needs=_NEEDS)
     fields.require("month", needs=_NEEDS)
     if not any(role in fields for role in (*STANDING_ROLES, "receipt")) and (
@@ -137,6 +142,17 @@ def _claim_columns(table: Table, mapping: Mapping[str, str]) -> Fields:
     fields.require(*STANDING_ROLES, "receipt", needs=_NEEDS)
     fields.note_columns()
     return fields
+
+
+def _is_tape(fields: Fields) -> bool:
+    """Whether it has a tape's columns, lacks a panel's, and repeats no loan."""
+    shows_conduct = any(role in fields for role in (*STANDING_ROLES, "receipt"))
+    if "balance" not in fields or "rate" not in fields or ("month" in fields and shows_conduct):
+        return False
+    if "loan_id" not in fields:
+        return "month" not in fields
+    ids = fields.table.columns[fields.headers["loan_id"]]
+    return len(ids.unique()) == len(ids)
 
 
 def _place_payment(fields: Fields) -> None:

@@ -6,16 +6,16 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from eidfast.data.arrears import MOST_ARREARS, arrears_unit
 from eidfast.data.cells import Labels
 from eidfast.data.fields import Fields, without_blanks
 from eidfast.data.numerals import is_number
 from eidfast.data.statuses import Kind, Status, closing_kind, parse_status, parse_statuses
 from eidfast.data.table import Flags, Floats, count, quote
-from eidfast.data.terms import check_positive
+from eidfast.data.terms import check_positive, in_whole_units
 
 STANDING_ROLES = ("state", "arrears", "days_past_due", "arrears_amount")
 _YES, _NO = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0")
-_MOST_ARREARS = 600
 
 
 @dataclass
@@ -37,7 +37,10 @@ class Standing:
         self.in_default |= labels.spread(np.array([s.in_default for s in statuses], bool), False)
 
 
-def read_standing(fields: Fields, instalment: Floats | None) -> Standing:
+def read_standing(
+    fields: Fields, instalment: Floats | None, balance: Floats | None, *, whole_months: bool
+) -> Standing:
+    """Days past due count as the `whole_months` that have passed, or else as those begun."""
     size = len(fields.rows)
     standing = Standing(
         np.full(size, Kind.OPEN, dtype=np.int8),
@@ -45,16 +48,18 @@ def read_standing(fields: Fields, instalment: Floats | None) -> Standing:
         np.zeros(size, dtype=np.bool_),
     )
     if "arrears" in fields:
-        _read_arrears(fields, standing)
+        _read_arrears(fields, standing, instalment, balance)
     elif "days_past_due" in fields:
-        _read_days(fields, standing)
+        _read_days(fields, standing, whole_months)
     elif "arrears_amount" in fields and instalment is not None:
-        owed = np.nan_to_num(fields.numbers("arrears_amount"))
-        behind = np.divide(owed, instalment, out=np.full(size, np.nan), where=instalment > 0)
-        why = "is hundreds of instalments. Correct it."
-        fields.refuse("arrears_amount", behind > _MOST_ARREARS, owed, why)
-        standing.arrears, standing.measured = instalments_behind(behind), True
-        fields.log.note("Arrears are the amount in arrears, counted in instalments.")
+        _count_amounts(
+            fields, "arrears_amount", standing, fields.numbers("arrears_amount"), instalment
+        )
+    elif "arrears_amount" in fields:
+        fields.log.warn(
+            f"Column {quote(fields.headers['arrears_amount'])} is not used: money gives arrears "
+            "only beside the instalment. Add that column, or name it with --map instalment=COLUMN."
+        )
     if "state" in fields:
         _read_statuses(fields, standing)
     if "closing_code" in fields:
@@ -90,7 +95,9 @@ def read_written_off(fields: Fields) -> tuple[Floats | None, Flags | None]:
         fields.refuse("written_off", numbers.bad, labels or values, "is not an amount. Correct it.")
     if (values == 1).any() and ((values == 1) == (values > 0)).all():
         return None, values == 1
-    return check_positive(fields, "written_off", values), None
+    return in_whole_units(
+        fields, "written_off", check_positive(fields, "written_off", values)
+    ), None
 
 
 def _read_counts(fields: Fields, role: str, standing: Standing) -> Floats:
@@ -114,30 +121,54 @@ def _read_counts(fields: Fields, role: str, standing: Standing) -> Floats:
     return values
 
 
-def _read_arrears(fields: Fields, standing: Standing) -> None:
-    values = _read_counts(fields, "arrears", standing)
-    late = values[values > 0]
-    in_days = len(late) and not (late % 30).any() and late.min() < late.max()
-    in_money = len(late) and (late % 1).any() and np.median(late) > 36
-    header = fields.headers["arrears"]
+def _read_arrears(
+    fields: Fields, standing: Standing, instalment: Floats | None, balance: Floats | None
+) -> None:
+    values, header = _read_counts(fields, "arrears", standing), fields.headers["arrears"]
+    # The agencies' files and a fit's own tape hold counts, however long overdue their loans.
+    known = fields.table.layout or "months_in_state" in fields
+    unit = "instalments" if known else arrears_unit(header, values, instalment, balance)
+    if unit == "money" and instalment is not None:
+        _count_amounts(fields, "arrears", standing, values, instalment)
+        return
     fields.refuse(
         "arrears",
-        values > (0 if in_days or in_money else _MOST_ARREARS),
+        values > (0 if unit == "unclear" else MOST_ARREARS),
         values,
         "does not look like a count of instalments. If it is in days or money, say so with "
-        f'--map "days_past_due={header}" or --map "arrears_amount={header}".',
+        f'--map "days_past_due={header}" or --map "arrears_amount={header}". '
+        "If it is a count, call the column months_in_arrears.",
     )
     if fields.table.layout or "closing_code" in fields:
         values[values < 0] = np.nan  # The agencies mark closing rows with -1 and -2.
     np.copyto(standing.arrears, instalments_behind(values), where=~np.isnan(values))
 
 
-def _read_days(fields: Fields, standing: Standing) -> None:
+def _count_amounts(
+    fields: Fields, role: str, standing: Standing, amounts: Floats, instalment: Floats
+) -> None:
+    owed = np.nan_to_num(in_whole_units(fields, role, amounts))
+    behind = np.divide(owed, instalment, out=np.full(len(owed), np.nan), where=instalment > 0)
+    fields.refuse(role, behind > MOST_ARREARS, owed, "is hundreds of instalments. Correct it.")
+    np.copyto(standing.arrears, instalments_behind(behind), where=np.isnan(standing.arrears))
+    standing.measured = True
+    fields.log.note(
+        f"Column {quote(fields.headers[role])} holds money, so arrears are that amount counted in "
+        "instalments."
+    )
+
+
+def _read_days(fields: Fields, standing: Standing, whole_months: bool) -> None:
     days = _read_counts(fields, "days_past_due", standing)
-    fields.refuse("days_past_due", days > 30 * _MOST_ARREARS, days, "is too many days. Correct it.")
-    np.copyto(standing.arrears, np.maximum(np.ceil(days / 30), 0), where=~np.isnan(days))
+    fields.refuse("days_past_due", days > 30 * MOST_ARREARS, days, "is too many days. Correct it.")
+    if whole_months:
+        # With February among them, two months are 59 days and three are 89.
+        behind, bands = np.floor((days + 1) / 30), "1 to 58 days past due, 2 at 59 to 88"
+    else:
+        behind, bands = np.ceil(days / 30), "1 to 30 days past due, 2 at 31 to 60"
+    np.copyto(standing.arrears, np.maximum(behind, days > 0), where=~np.isnan(days))
     standing.days_past_due = days
-    fields.log.note("Arrears are 1 at 1 to 30 days past due, 2 at 31 to 60, and so on.")
+    fields.log.note(f"Arrears are 1 at {bands}, and so on.")
 
 
 def _read_statuses(fields: Fields, standing: Standing) -> None:

@@ -18,6 +18,7 @@ from eidfast.data.sources import read_table
 from eidfast.data.standing import STANDING_ROLES, Standing, read_flags, read_standing
 from eidfast.data.statuses import DEFAULT_ARREARS, Kind
 from eidfast.data.table import Flags, Floats, Integers, Source, Table, count, quote
+from eidfast.data.units import money_scale
 
 _PAST = ("past_defaults", "months_in_state", "months_in_default")
 _COLUMNS = (
@@ -63,7 +64,7 @@ def tape_from_table(table: Table, mapping: Mapping[str, str]) -> Tape:
     ids = _read_ids(fields)
     balance = terms.read_amount(fields, "balance")
     instalment = terms.read_amount(fields, "instalment") if "instalment" in fields else None
-    standing = read_standing(fields, instalment)
+    standing = read_standing(fields, instalment, balance, whole_months=False)
     keep = _keep_open_loans(fields, balance, standing)
     rows = slice(None) if keep.all() else keep
     frame: dict[str, Any] = {"loan_id": _as_text_column(ids if keep.all() else ids.filter(keep))}
@@ -163,7 +164,8 @@ def _keep_open_loans(fields: Fields, balance: Floats, standing: Standing) -> Fla
 
 def _is_unlabelled_total(fields: Fields, balance: Floats) -> bool:
     """Whether the last row sums the balances above it, and has blanks where they have none."""
-    if len(balance) < 3 or not abs(balance[-1] - np.nansum(balance[:-1])) < 1:
+    rounding = money_scale(fields.headers["balance"])
+    if len(balance) < 3 or not abs(balance[-1] - np.nansum(balance[:-1])) < rounding:
         return False
     return any(
         (last in (None, "")) and before not in (None, "")

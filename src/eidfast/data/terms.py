@@ -8,6 +8,7 @@ from eidfast.data.fields import Fields
 from eidfast.data.months import is_calendar
 from eidfast.data.numerals import BASIS_POINTS, NO_UNIT, PER_CENT, YEARS
 from eidfast.data.table import Flags, Floats, list_rows, quote
+from eidfast.data.units import money_scale, rate_period
 
 _PER_CENT_HEADER = re.compile(r"%|pct|per.?cent", re.IGNORECASE)
 _LONGEST_TERM = 1200
@@ -16,7 +17,7 @@ _SMALL_PER_CENT = 0.3
 
 
 def read_rate(fields: Fields, role: str = "rate") -> Floats:
-    """A nominal annual rate as a fraction, whether written 7.5, 7.5% or 0.075."""
+    """A nominal annual rate as a fraction, whether written 7.5, 7.5% or 0.075, or by the month."""
     numbers = fields.numbers_with_units(role)
     rate, units, header = numbers.values, numbers.units, fields.headers[role]
     fields.refuse(role, rate < 0, rate, "is a negative rate. Correct it, or write 0.")
@@ -26,17 +27,22 @@ def read_rate(fields: Fields, role: str = "rate") -> Floats:
         rate /= divisor
     else:
         rate /= np.select([units == PER_CENT, units == BASIS_POINTS], [100, 10_000], divisor)
+    period, in_a_year = rate_period(header)
+    rate *= in_a_year
     fields.refuse(role, rate > 20, rate * 100, "per cent is not an annual rate. Correct it.")
     unit = {1: "fractions", 100: "per cent", 10_000: "basis points"}[divisor]
     if not np.isnan(rate).all():
         span = f"{np.nanmin(rate):.2%} to {np.nanmax(rate):.2%}"
-        fields.log.note(f"Column {quote(header)} holds annual rates in {unit}: {span}.")
+        if in_a_year > 1:
+            span = f"times {in_a_year}, they are {span} a year"
+        fields.log.note(f"Column {quote(header)} holds {period} rates in {unit}: {span}.")
     return rate
 
 
 def _rate_divisor(fields: Fields, role: str, rate: Floats, bare: Flags) -> int:
     header = fields.headers[role]
-    small, large = bare & (rate < _SMALL_PER_CENT), bare & (rate > 1)
+    period, in_a_year = rate_period(header)
+    small, large = bare & (rate < _SMALL_PER_CENT / in_a_year), bare & (rate > 1 / in_a_year)
     if re.search("fraction|decimal", header, re.IGNORECASE):
         return 1
     if re.search(r"bps|basis.?points", header, re.IGNORECASE):
@@ -44,14 +50,14 @@ def _rate_divisor(fields: Fields, role: str, rate: Floats, bare: Flags) -> int:
     # A spreadsheet stores 7.5% as 0.075, whatever the header says.
     if _PER_CENT_HEADER.search(header) and small.sum() < bare.sum():
         return 100
+    name = role if in_a_year == 1 else f"{role} ({period})"
     remedy = (
-        f"Write a % sign after each rate, or rename the column '{role} (%)' or '{role} (fraction)'."
+        f"Write a % sign after each rate, or rename the column '{name} (%)' or '{name} (fraction)'."
     )
     if not large.any():
-        if 2 * (bare & (rate >= 0.5)).sum() > bare.sum():
-            fields.refuse(
-                role, bare & (rate >= 0.5), rate, f"may be a fraction or per cent. {remedy}"
-            )
+        doubtful = bare & (rate >= 0.5 / in_a_year)
+        if 2 * doubtful.sum() > bare.sum():
+            fields.refuse(role, doubtful, rate, f"may be a fraction or per cent. {remedy}")
         return 1
     if small.sum() > 0.05 * bare.sum():
         odd = small if small.sum() <= large.sum() else large
@@ -61,7 +67,7 @@ def _rate_divisor(fields: Fields, role: str, rate: Floats, bare: Flags) -> int:
     if small.any():
         rows = list_rows(np.sort(fields.rows[small]))
         fields.log.warn(
-            f"Column {quote(header)} is in per cent, yet below 0.3 in {rows}. Check them."
+            f"Column {quote(header)} is in per cent, yet below 0.3 a year in {rows}. Check them."
         )
     return 100
 
@@ -89,7 +95,16 @@ def read_duration(fields: Fields, role: str) -> Floats:
 
 
 def read_amount(fields: Fields, role: str) -> Floats:
-    return check_positive(fields, role, fields.numbers(role))
+    return in_whole_units(fields, role, check_positive(fields, role, fields.numbers(role)))
+
+
+def in_whole_units(fields: Fields, role: str, amount: Floats) -> Floats:
+    """Money times the scale that its header states, such as thousands."""
+    header = fields.headers[role]
+    if (scale := money_scale(header)) == 1:
+        return amount
+    fields.log.note(f"Column {quote(header)} is multiplied by {scale:,}, as its header says.")
+    return np.round(amount * scale, 6)
 
 
 def check_positive(fields: Fields, role: str, amount: Floats) -> Floats:
