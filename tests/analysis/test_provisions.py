@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, Phase, given, settings
 from eidfast import EidfastWarning, InputError, Loan, Results, Study
 from eidfast.analysis.cohorts import tape_cases
 from eidfast.analysis.provisions import Accountant
-from eidfast.analysis.valuation import PD_12M
+from eidfast.analysis.valuation import PD_12M, warn_if_slow
 from eidfast.environment import plan as planning
 from tests.studies import plain, rich_studies, small
 
@@ -203,6 +203,31 @@ def test_a_model_is_not_asked_about_a_paying_loan_beyond_its_term():
     study = on_tape(RISKY | changes, remaining_term=6)
     modelled = by_loan(study.replace({"models.transitions.P.D.log_left": 1e-9}))
     assert modelled.ecl[0] == pytest.approx(by_loan(study).ecl[0], rel=0.005)
+
+
+def test_a_model_is_not_scored_long_after_the_debt_is_paid_and_no_loss_is_missed():
+    """Defaults seldom leave D here, but they pay 9 instalments in 10, so none lasts six years."""
+    months = set()
+
+    def pays(loans):
+        months.update(loans["month"])
+        return np.full(len(loans), 0.9)
+
+    changes = {
+        "behaviour.transitions.D": {"P": 0.002, "D": 0.995, "W": 0.003},
+        "behaviour.pay_delinquent": 0.9,
+    }
+    study = on_tape(RISKY | changes, arrears=[0, 4, 0], remaining_term=[6, 12, 30])
+    modelled = by_loan(study, models={"pay_delinquent": pays})
+    assert 30 < max(months) < 72
+    assert modelled.ecl_lifetime.tolist() == pytest.approx(by_loan(study).ecl_lifetime, rel=0.01)
+
+
+def test_a_long_valuation_is_announced_with_its_remedy():
+    changes = {"models.transitions.P.D.age": 0.01, "provisions.months": [6], "runs": 1000}
+    study = on_tape(RISKY | changes | {"scenarios": {"only": {}}}, arrears=[0] * 400)
+    with pytest.warns(EidfastWarning, match="about 400,400 loans.*provisions.sample"):
+        warn_if_slow(planning.make_plan(study._spec))
 
 
 def test_a_sample_is_scaled_to_the_whole_book():

@@ -5,14 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from eidfast.analysis.chain import BLOCK, NEGLIGIBLE, Chain
-from eidfast.analysis.forward import advance
-from eidfast.analysis.outlook import Foresight
+from eidfast.analysis.chain import BLOCK, CURABLE, NEGLIGIBLE, Chain
+from eidfast.analysis.forward import advance, census
+from eidfast.analysis.outlook import Foresight, Outlook
 from eidfast.analysis.standings import Scorer
 from eidfast.environment.book import Book
 from eidfast.environment.rules import WINDOW
 from eidfast.scenarios.distributions import Floats
 from eidfast.scenarios.limits import MAX_RUN_OFF
+
+_REVIEW = 6
+"""Months between looks at which loans are still worth following."""
+_IMMATERIAL = 1e-4
+"""A loan is let go once losing all it still owes would add less than this share to its loss."""
 
 
 def expected_losses(book: Book, month: int, view: Foresight, for_life: NDArray[np.bool_]) -> Floats:
@@ -49,9 +54,36 @@ def _losses(book: Book, month: int, view: Foresight, for_life: NDArray[np.bool_]
     early = chain.copy()
     early.keep_only_defaults(slice(None))
     chain.keep_only_defaults(~for_life)
-    _run([chain, early], scorer, int(chain.loans["maturity"].max(initial=month)) + MAX_RUN_OFF)
+    lifetime, within_year = _run_off([chain, early], scorer)
     chances = np.where(book.in_default, 1, first.loans["defaults"].clip(0, 1))
-    return np.transpose([early.loans["loss"], chain.loans["loss"], chances])
+    return np.transpose([within_year, lifetime, chances])
+
+
+def _run_off(chains: Sequence[Chain], scorer: Scorer) -> Floats:
+    """[chain, loan]: the final losses. Scoring is dear, so it stops once a loan is spent."""
+    last = int(chains[0].loans["maturity"].max(initial=scorer.month)) + MAX_RUN_OFF
+    if not scorer.view.loan_level:
+        _run(chains, scorer, last)
+        return np.array([chain.loans["loss"] for chain in chains])
+    followed = np.arange(len(chains[0].loans))
+    losses = np.empty((len(chains), len(followed)))
+    for month in range(scorer.month, last, _REVIEW):
+        _run(chains, scorer, min(month + _REVIEW, last))
+        losses[:, followed] = [chain.loans["loss"] for chain in chains]
+        kept = np.flatnonzero(_may_lose_more(chains[0], scorer.view.outlook, scorer.month))
+        if not len(kept):
+            break
+        followed, chains = followed[kept], [Chain._make(p[kept] for p in c) for c in chains]
+        scorer.keep(kept)
+    return losses
+
+
+def _may_lose_more(chain: Chain, outlook: Outlook, month: int) -> NDArray[np.bool_]:
+    """`live` cannot tell, since a path that has paid off its debt stays in the chain."""
+    found = np.empty((len(chain.loans), 2 - CURABLE, 2))
+    census(chain, outlook, month, found)
+    owed = found[..., 1].sum(axis=1) * chain.loans["discount"]
+    return np.asarray(owed > _IMMATERIAL * chain.loans["loss"])
 
 
 def _run(chains: Sequence[Chain], scorer: Scorer, last: int) -> None:

@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from eidfast.analysis.chain import CURABLE, DOOMED, NEGLIGIBLE, SHORTFALL, Chain
 from eidfast.analysis.forward import census
@@ -58,6 +59,11 @@ class Scorer:
         edges = [view.clock - 1 - months for months in _BANDS if deepens]
         self._bands = np.array([0, *edges, view.clock])
 
+    def keep(self, which: NDArray[np.intp]) -> None:
+        """From now on, score just these loans."""
+        self._book = self._book.take(which)
+        self._months_paying, self._staying = self._months_paying[which], self._staying[which]
+
     def next_month(self, chain: Chain) -> Outlook:
         """The outlook for the month after `self.month`, with each loan's own chances."""
         plain, conditions, size = self.view.outlook, self.view.conditions, self._book.size
@@ -95,8 +101,8 @@ class Scorer:
         self._months_paying = 1 + stayed * self._months_paying
         past_defaults = self._book.past_defaults + chain.loans["defaults"]
         for arrears in range(found.shape[1]):
-            if self._needs(needed := _WHEN_LATE if arrears else _WHEN_PAYING):
-                share, balances = found[:, arrears].T
+            share, balances = found[:, arrears].T
+            if self._needs(needed := _WHEN_LATE if arrears else _WHEN_PAYING) and share.any():
                 balance = _mean_balance(balances, share, chain)
                 months = arrears * _months_a_miss(now) if arrears else self._months_paying
                 changes = self._changes(balance, arrears, months, False, past_defaults)

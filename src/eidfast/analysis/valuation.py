@@ -8,6 +8,8 @@ from eidfast.analysis.outlook import Foresight
 from eidfast.analysis.projection import default_chance_if_paying, expected_losses
 from eidfast.analysis.risk_weights import risk_weighted
 from eidfast.environment.book import Book, new_book
+from eidfast.environment.plan import Plan
+from eidfast.errors import warn
 from eidfast.scenarios.accounting import Provisions
 from eidfast.scenarios.distributions import Floats
 from eidfast.scenarios.limits import MAX_TERM
@@ -23,6 +25,8 @@ Grounds = NDArray[np.int8]
 
 _NINETY_DAYS = 3
 """In instalments. A loan further behind is impaired, however the study defines default."""
+_MANY_PROJECTIONS = 300_000
+"""About a minute's work for one core, if the loans are short."""
 
 
 class Valuer:
@@ -88,6 +92,21 @@ class Valuer:
             default_chance_if_paying(book, month, view) for view in (self.view, self._origination)
         )
         return (now > 0) & (now >= self._rules.stage_2_pd_ratio * then)
+
+
+def warn_if_slow(plan: Plan) -> None:
+    spec, rules = plan.spec, plan.spec.provisioning
+    if rules is None:
+        return
+    view = Foresight(plan, plan.timelines[0])
+    months = len(rules.reporting_months(spec.horizon)) - bool(plan.tape)
+    each_run = months * min(rules.sample, plan.expected_loans)
+    count = len(plan.timelines) * (spec.runs * each_run + len(plan.tape.frame if plan.tape else ()))
+    if count > _MANY_PROJECTIONS and not Valuer(rules, view, view).is_quick:
+        warn(
+            f"Provisions will project about {count:,.0f} loans one by one, which may take minutes. "
+            "To shorten it, use fewer runs, fewer provisions.months or a smaller provisions.sample."
+        )
 
 
 def _long_loan(month: int) -> Book:

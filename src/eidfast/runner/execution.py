@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from eidfast.analysis.summary import summarise
+from eidfast.analysis.valuation import warn_if_slow
 from eidfast.environment.work import Outcome
 from eidfast.errors import InputError, warn
 from eidfast.runner import checkpoints, inputs, ledger
@@ -47,6 +48,7 @@ def execute(
             f"{draft.folder} has {done} runs already, and resuming never drops any. Ask for {done} "
             "runs or more."
         )
+    warn_if_slow(plan)
     inputs.store(plan.spec, draft.path, _header(manifest))
     job = replace(job, ledger=draft.path.resolve() if with_ledger else None)
 
