@@ -72,7 +72,7 @@ def test_a_loan_that_stops_appearing_is_neither_settled_nor_in_the_closing_book(
 
 @pytest.mark.parametrize("longer", ["PDPPP", "PDDDDDDDD"])
 def test_last_months_that_show_only_part_of_the_book_are_left_out(longer):
-    with pytest.warns(EidfastWarning, match="stop appearing after 4"):
+    with pytest.warns(EidfastWarning, match="stop appearing after month 4"):
         fitted = eidfast.fit(spelt("PDPP", "PPPP", longer))
     assert len(fitted.study.to_dict()["tape"]["file"]) == 3
 
@@ -150,3 +150,13 @@ def test_any_histories_give_a_valid_study_with_ordered_intervals(more):
     table = fitted.estimates.dropna(subset="low")
     assert (table["low"] <= table["estimate"] + 1e-12).all()
     assert (table["estimate"] <= table["high"] + 1e-12).all()
+
+
+@pytest.mark.parametrize("histories", [("PPDW", "PS"), ("PPDPPPPPPS", " PS")])
+def test_an_empty_closing_book_is_said_to_be_so_and_no_lending_is_invented(histories):
+    with pytest.warns(EidfastWarning) as caught:
+        fitted = eidfast.fit(spelt(*histories))
+    assert any("the study has no loans" in str(warning.message) for warning in caught)
+    assert any(note.startswith("The closing book is empty") for note in fitted.notes)
+    assert "production" in fitted.unidentified and not fitted.study.to_dict().get("production")
+    assert not fitted.estimates.index.str.startswith("production").any()

@@ -43,11 +43,14 @@ def test_the_commented_scenario_drives_the_book_by_the_fitted_slope(tmp_path):
     fitted = fit(sample(), macro=table())
     fitted.save(tmp_path / "book.toml", report=False)
     text = (tmp_path / "book.toml").read_text()
-    text = text.replace("# [scenarios.sev", "[scenarios.sev").replace("# economy.", "economy.")
-    (tmp_path / "book.toml").write_text(text)
-    name = tomllib.loads(text)["scenarios"]["severely_adverse"]["economy"]["table"]
-    level = 5 + 3 / fitted.estimates.loc[SLOPE, "estimate"]  # twenty times the odds
-    (tmp_path / name).write_text(f"Date,Unemployment rate\n2024 Q1,{level}\n2024 Q2,{level}\n")
+    hint = text[text.index("# [scenarios.") :].replace("# ", "")
+    (tmp_path / "book.toml").write_text(text[: text.index("[scenarios.")] + hint)
+    scenarios = tomllib.loads(hint)["scenarios"]
+    assert list(scenarios) == ["baseline", "severely_adverse"]
+    high = 5 + 3 / fitted.estimates.loc[SLOPE, "estimate"]  # twenty times the odds
+    for scenario, level in zip(scenarios.values(), (5, high), strict=True):
+        path = tmp_path / scenario["economy"]["table"]
+        path.write_text(f"Date,Unemployment rate\n2024 Q1,{level}\n2024 Q2,{level}\n")
     runs = Study.load(tmp_path / "book.toml").replace(horizon=6, runs=1).run().runs
     late = runs.query("month == 6").set_index("scenario")["delinquent_share"]
     assert late["severely_adverse"] > 2 * late["baseline"]

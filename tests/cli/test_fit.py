@@ -1,8 +1,11 @@
 """`eidfast fit`."""
 
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
+import eidfast
 from eidfast.calibration import study_file
 from tests.calibration.panels import sample, spelt
 
@@ -38,7 +41,7 @@ def test_two_commands_lead_from_a_panel_to_a_stress_test(cli, panel, monkeypatch
     assert rate["stress"] > 1.3 * rate["baseline"]
 
 
-@pytest.mark.parametrize("histories", [("PPD", "PDP", "PPP"), ("PPDW", "PS")])
+@pytest.mark.parametrize("histories", [("PPD", "PDP", "PPP"), ("PPDW", "PS", "PPPP")])
 def test_a_stand_in_is_marked_in_the_terminal_and_the_study_and_the_study_runs(
     cli, panel, histories
 ):
@@ -47,6 +50,13 @@ def test_a_stand_in_is_marked_in_the_terminal_and_the_study_and_the_study_runs(
     above, _ = (panel.parent / "a.toml").read_text().split("\nwrite_off = ")
     assert above.splitlines()[-1].startswith("# NOT ESTIMATED. No write-off is seen")
     assert cli("run", "a.toml", "--runs", 1, "--no-report").code == 0
+
+
+def test_a_study_with_an_empty_closing_book_runs_on_a_tape(cli, panel):
+    spelt("PPDW", "PS").to_csv(panel, index=False)
+    assert "run a.toml --tape FILE" in " ".join(cli("fit", panel, "--out", "a.toml").out.split())
+    Path("mine.csv").write_text("balance,rate,remaining_term\n1000,5,24\n")
+    assert cli("run", "a.toml", "--tape", "mine.csv", "--runs", 1, "--no-report").code == 0
 
 
 def test_a_panel_with_no_delinquency_leaves_no_study(cli, panel):
@@ -100,3 +110,39 @@ def test_users_text_stays_text_in_every_file(cli, panel):
     assert b"\n=" not in files["a-tape.csv"]
     ran = cli("run", "a.toml", "--runs", 1, "--no-report")
     assert ran.code == 0 and "Warning" not in ran.err
+
+
+@pytest.mark.parametrize("dated", [None, "2020-06"])
+def test_a_results_folders_ledger_ends_at_the_horizon_so_lending_is_estimated(cli, panel, dated):
+    study = eidfast.Study.load("paper").replace(history=24, horizon=6, runs=1, scenarios={"a": {}})
+    study = study.replace({"production.volume": 100, "month_zero": dated})
+    study.run(ledger=True, out="sample")
+    done = cli(
+        "fit", "sample/ledger", "--origination", "sample/loans", "--out", "a.toml", "--no-report"
+    )
+    said = " ".join(done.out.split())
+    assert done.code == 0 and "stop appearing" not in done.err
+    assert "horizon, month 6" in said and "open in month 6." in said
+    assert "\nvolume = 100\n" in Path("a.toml").read_text()
+
+    Path("sample/manifest.json").unlink()
+    assert (
+        "study's horizon" not in cli("fit", "sample/ledger", "--out", "a.toml", "--no-report").out
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("balance,rate,term,status\n9,5,36,Current\n8,6,36,Late\n", "eidfast run --tape"),
+        ("id,as_of,balance,rate,term\n1,2020-01,9,5,36\n2,2020-01,8,6,36\n", "eidfast run --tape"),
+        ("id,as_of,balance,rate,dpd\n1,2020-01,9,5,0\n2,2020-01,8,6,30\n", "eidfast run --tape"),
+        ("id,when,balance,rate,dpd\n1,1,9,5,0\n1,2,8,5,30\n", "found no month column"),
+        ("id,month,state\n1,2020-03,P\n1,2020-06,D\n1,2020-09,P\n", "panel is quarterly"),
+        ("id,month,state\n1,2020-12,P\n1,2021-12,D\n1,2022-12,P\n", "panel is yearly"),
+    ],
+)
+def test_a_file_that_is_no_monthly_panel_is_called_what_it_is(cli, panel, table, message):
+    panel.write_text(table)
+    done = cli("fit", panel, "--out", "a.toml")
+    assert done.code == 2 and message in " ".join(done.err.split())

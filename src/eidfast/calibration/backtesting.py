@@ -14,6 +14,7 @@ from eidfast.analysis.bands import bands
 from eidfast.calibration.actuals import STOCKS, actuals, months_followed
 from eidfast.calibration.fitting import Fit, fit_panel, paths_among
 from eidfast.calibration.history import History, Rows
+from eidfast.calibration.ledgers import read_history
 from eidfast.calibration.pages import backtest_page
 from eidfast.data import Source, read_panel
 from eidfast.data.months import is_calendar, month_label, parse_month
@@ -117,7 +118,7 @@ def backtest(
 
     The economy is held as it was at the split. The other arguments are those of `fit`.
     """
-    whole = History(read_panel(panel, mapping=mapping, origination=origination))
+    whole = History(read_history(panel, mapping, origination))
     month = _checked_split(whole, split, horizon)
     known = read_panel(panel, mapping=mapping, origination=origination, until=month_label(month))
     fitted = fit_panel(known, covariates, macro, paths_among(panel, macro, origination))
@@ -126,7 +127,7 @@ def backtest(
     followed = np.zeros(1, int) if tape is None else months_followed(whole, tape, month, horizon)
     if followed.max() < horizon:
         raise InputError(
-            f"split: no loan that is open in {month_label(month)} is followed for {horizon} "
+            f"split: no loan that is open in month {month_label(month)} is followed for {horizon} "
             "months. Choose another month, or a shorter horizon."
         )
     if lost := int((followed < horizon).sum()):

@@ -47,8 +47,8 @@ def without_ragged_end(panel: Panel) -> Panel:
     if last == history.last_month or not partial or most <= (after & (month == last + 1)).sum():
         return panel
     warning = (
-        f"Most open loans stop appearing after {month_label(last)}, so the later months are left "
-        "out, and the closing book is that month's."
+        f"Most open loans stop appearing after month {month_label(last)}, so the later months are "
+        "left out, and the closing book is that month's."
     )
     frame = panel.frame[month <= last].reset_index(drop=True)
     return replace(panel, frame=frame, warnings=(*panel.warnings, warning))
@@ -117,8 +117,9 @@ def _filled(values: Floats, otherwise: float) -> Floats:
 
 
 def _remarks(history: History, loans: int, censored: int, guessed: int) -> Findings:
-    month = month_label(history.last_month)
-    findings = Findings(notes=(f"The closing book has {count(loans, 'loan')}, open in {month}.",))
+    month = f"month {month_label(history.last_month)}"
+    size = f"has {count(loans, 'loan')}," if loans else "is empty: no loan is"
+    findings = Findings(notes=(f"The closing book {size} open in {month}.",))
     if censored:
         remark = (
             f"Not in the closing book: {count(censored, 'loan')} that stopped appearing before "

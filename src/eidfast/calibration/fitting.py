@@ -17,6 +17,7 @@ from eidfast.calibration.book import closing_book, without_ragged_end
 from eidfast.calibration.economy import as_table, contradictions, read_economy
 from eidfast.calibration.estimates import Estimate, Findings
 from eidfast.calibration.history import History
+from eidfast.calibration.ledgers import read_history
 from eidfast.calibration.money import read_money
 from eidfast.calibration.pages import fit_page
 from eidfast.calibration.parameters import describe
@@ -24,11 +25,13 @@ from eidfast.calibration.payments import fit_payments
 from eidfast.calibration.production import fit_production
 from eidfast.calibration.terms import Sight, Term
 from eidfast.calibration.write_offs import fit_write_offs
-from eidfast.data import Panel, Source, read_panel
+from eidfast.data import Panel, Source
 from eidfast.data.months import month_label
 from eidfast.errors import InputError, warn
 from eidfast.report.page import render
 from eidfast.study import Study
+
+_SPACINGS = {2: "two-monthly", 3: "quarterly", 6: "half-yearly", 12: "yearly"}
 
 
 class Fit:
@@ -91,7 +94,7 @@ def fit(
     `covariates` names columns of the panel, of its `origination` table, or of the `macro` table.
     `mapping` is {our name: the file's}.
     """
-    read = without_ragged_end(read_panel(panel, mapping=mapping, origination=origination))
+    read = without_ragged_end(read_history(panel, mapping, origination))
     return fit_panel(read, covariates, macro, paths_among(panel, macro, origination))
 
 
@@ -103,6 +106,7 @@ def fit_panel(
     panel: Panel, covariates: str | Sequence[str], macro: Source | None, inputs: list[Path]
 ) -> Fit:
     history = History(offered.with_worded_labels(panel))
+    _require_monthly(history)
     moves = history.moves_by_month()
     transitions = _in_all(moves)
     _require_moves(transitions)
@@ -121,6 +125,21 @@ def fit_panel(
 
 def _in_all(moves: pd.DataFrame) -> pd.DataFrame:
     return moves.sum().unstack(sort=False)
+
+
+def _require_monthly(history: History) -> None:
+    steps = np.diff(history["month"])[~history.first[1:]]
+    if not len(steps):
+        raise InputError(
+            "The file has one row per loan, so it is a tape, for `eidfast run --tape`. A fit needs "
+            "a panel: a row for each loan and month."
+        )
+    usual = int(np.median(steps))
+    if usual in _SPACINGS and (steps == 1).mean() < 0.1:
+        raise InputError(
+            f"The panel is {_SPACINGS[usual]}: a loan's rows are {usual} months apart, and the fit "
+            "counts moves from one month to the next. Give a row for each loan and month."
+        )
 
 
 def _require_moves(transitions: pd.DataFrame) -> None:
@@ -167,5 +186,13 @@ def _loans(sight: Sight, named: Sequence[Term]) -> Findings:
         values = history[sight.columns[name]]
         if ((values[1:] != values[:-1]) & ~history.first[1:] & ~np.isnan(values[1:])).any():
             findings = findings.noting(f"{name} changes over time. A forecast holds it as it is.")
-    findings |= fit_production(sight, attributes, needed=tape.empty)
-    return findings if tape.empty else findings | Findings({"tape": tape, "history": 0})
+    findings |= fit_production(sight, attributes)
+    if not tape.empty:
+        return findings | Findings({"tape": tape, "history": 0})
+    if "production" not in findings.unidentified:
+        return findings.noting("The study builds its book from the new lending instead.")
+    warning = (
+        "With an empty closing book and no new lending, the study has no loans. Run it on a book "
+        "of yours with --tape, or add a [production] table."
+    )
+    return findings | Findings(warnings=(warning,))

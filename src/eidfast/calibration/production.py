@@ -21,16 +21,13 @@ _QUIET_MONTHS = 6
 """Lending has stopped if no loan has arrived for so long."""
 
 
-def fit_production(sight: Sight, attributes: Collection[str], *, needed: bool) -> Findings:
-    """`attributes` are the covariates that new loans must have. `needed`: there is no tape."""
+def fit_production(sight: Sight, attributes: Collection[str]) -> Findings:
+    """`attributes` are the covariates that new loans must have."""
     history = sight.history
     rows, months = _recent_arrivals(history)
     if not (history["month"][rows] > history.last_month - _QUIET_MONTHS).any():
-        if not needed:
-            reason = "No new loans arrive in the panel's last months, so the book runs off."
-            return stand_in("production", None, reason)
-        rows = np.flatnonzero(history.first)
-        months = np.arange(history["month"][rows].min(), history["month"][rows].max() + 1)
+        reason = "No new loans arrive in the panel's last months, so the study lends nothing."
+        return stand_in("production", None, reason)
     volumes = (history["month"][rows, None] == months).sum(axis=0).astype(float)
     if "rate" in history and not np.isnan(history["rate"][rows]).all():
         rows = rows[~np.isnan(history["rate"][rows])]
@@ -47,7 +44,7 @@ def fit_production(sight: Sight, attributes: Collection[str], *, needed: bool) -
     for name, values in drawn.items():
         key = f"production.{name}"
         if guessed == len(rows):
-            reason = "The panel shows no amounts, so new loans are like those of the tape."
+            reason = "The panel shows no amounts, so each new loan owes 1."
             findings |= stand_in(key, shapes.matching(values), reason)
         else:
             findings |= Findings({key: shapes.matching(values)}, (mean(f"{key}.mean", values),))

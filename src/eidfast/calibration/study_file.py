@@ -25,8 +25,12 @@ _STRESS = (
     "double, those of a cure fall by 20%, and those of settling by 30%."
 )
 _FED = """
-# To drive the book by a published scenario, remove the # from these lines and name its file.
+# To drive the book by published scenarios, put these in place of the scenarios above, and name
+# their files. The baseline comes first, since the rest are compared with the first.
 # `start` is the table's month that plays as the first forecast month.
+# [scenarios.baseline]
+# economy.table = "fed_2024_baseline.csv"
+# economy.start = "2024-01"
 # [scenarios.severely_adverse]
 # economy.table = "fed_2024_severely_adverse.csv"
 # economy.start = "2024-01"

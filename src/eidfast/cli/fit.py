@@ -47,7 +47,9 @@ def fit(
     _show_estimates(fitted)
     show_unidentified(fitted)
     report = "" if no_report else f" Open {study_file.companions(out)['report']}."
-    terminal.say(f"The study is in {out}.{report} Run it with: eidfast run {out}")
+    content = fitted.study.to_dict()
+    book = "" if content.get("tape") or content.get("production") else " --tape FILE"
+    terminal.say(f"The study is in {out}.{report} Run it with: eidfast run {out}{book}")
 
 
 def show_notes(fitted: "Fit") -> None:
