@@ -90,7 +90,7 @@ def workout_weights(book: Book, late: NDArray[np.intp], conditions: Conditions) 
         weights[book.in_default[late], :, 0] = 0
     # A default that the parameters cannot explain, as when it has outlasted every sojourn, is in a
     # workout if there is such a thing. With no sojourn, W is the write-off itself.
-    unlikely = weights[:, 0].sum(axis=1) < _UNHEARD_OF * occupancy(behaviour).sum()
+    unlikely = weights[:, 0].sum(axis=1) <= _UNHEARD_OF * occupancy(behaviour).sum()
     lost = np.flatnonzero(unlikely & (weights[:, 1].sum(axis=1) == 0))
     paying, delinquent = behaviour.transitions.P, behaviour.transitions.D
     lasts = quantiles.mean(behaviour.sojourn, whole=True) > 0 or delinquent.D == 0
