@@ -1,7 +1,7 @@
 """A book on its way through the months."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,9 @@ from eidfast.environment.tally import Tally
 from eidfast.environment.work import Task
 from eidfast.scenarios.limits import MAX_RUN_OFF
 
-_SPAN = 48
-"""Months between looks at whether the book needs thinning."""
+_THINNING = {False: (48, 0.65), True: (12, 0.95)}
+"""The months between looks at a book, and the share of open loans below which the closed ones are
+taken out; without covariate models and with them, when a closed loan costs far more to carry."""
 
 
 @dataclass
@@ -34,6 +35,7 @@ class Portfolio:
     month: int
     """The last month that is done."""
     loan_months: int = 0
+    workspace: tuple[Any, Any, Any] = field(default_factory=new_workspace)
 
     @property
     def calendar(self) -> Calendar:
@@ -66,12 +68,13 @@ class Portfolio:
         )
 
     def run_to(self, last: int) -> None:
+        span, least_open = _THINNING[bool(self.task.plan.modelled)]
         while self.month < last and self.book.size:
-            if self.month % _SPAN == 0:
+            if self.month % span == 0:
                 is_open = self.book.balance > 0
-                if np.count_nonzero(is_open) < 0.65 * self.book.size:
+                if np.count_nonzero(is_open) < least_open * self.book.size:
                     self._keep(is_open)
-            end = min(last, self.month + _SPAN - self.month % _SPAN)
+            end = min(last, self.month + span - self.month % span)
             if self.task.plan.modelled or self.task.ledger:
                 for month in range(self.month + 1, end + 1):
                     self._one_month(month)
@@ -109,7 +112,7 @@ class Portfolio:
             self.calendar,
             self.tally.monthly[self.segment],
             self.tally.vintages,
-            *new_workspace(),
+            *self.workspace,
         )
 
     def _one_month(self, month: int) -> None:

@@ -68,7 +68,7 @@ class Covariates:
         return pd.DataFrame(block.T, columns=names, copy=False)
 
     def _pick(self, column: Any) -> Any:
-        return column if self._which is None else column.take(self._which)
+        return column if self._which is None else column.take(self._which, mode="clip")
 
     def _compute(self, name: str) -> Any:
         plan = self.conditions.plan
