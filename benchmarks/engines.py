@@ -1,6 +1,9 @@
 """Both engines against their peers, and the paper's study as a whole command."""
 
+import os
+import tempfile
 import time
+from unittest.mock import patch
 
 import simpy
 from _timing import PATHS, command, median_of, quantecon_rate, rate, show, show_machine
@@ -48,6 +51,10 @@ def main():
     show("eidfast run, seconds in all", f"{whole.seconds:.2f}")
     show("  of which simulating", f"{whole.manifest['seconds']:.2f}")
     show("  peak memory, MB", f"{whole.megabytes:.0f}", "500")
+    with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
+        first = command("paper")
+    show("the first time, with compiling: seconds", f"{first.seconds:.1f}")
+    show("  peak memory, MB", f"{first.megabytes:.0f}", "500")
 
 
 if __name__ == "__main__":

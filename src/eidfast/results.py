@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
+from eidfast.compiled.memory import return_freed_memory
 from eidfast.errors import InputError
 from eidfast.runner import checkpoints, folder, inputs, ledger, tables
 from eidfast.runner.atomic import link_tree, write_text
@@ -129,6 +130,7 @@ class Results:
             self._publish(draft, report=report)
 
     def _publish(self, draft: folder.Draft, *, report: bool) -> None:
+        return_freed_memory()
         tables.write_tables(self._tables, draft.path)
         if report:
             self._write_report(draft.path)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from eidfast.compiled.memory import keep_freed_memory
 from eidfast.compiled.portfolio import Portfolio
 from eidfast.compiled.state import Notes
 from eidfast.environment.book import Book
@@ -16,7 +17,7 @@ from eidfast.environment.work import Outcome, Task
 
 def simulate(task: Task) -> Outcome:
     plan = task.plan
-    _keep_freed_memory()
+    keep_freed_memory()
     scenarios = plan.conditions(task.run)
     tallies = [task.blank_tally() for _ in scenarios]
 
@@ -44,12 +45,6 @@ def simulate(task: Task) -> Outcome:
             loan_months += portfolio.loan_months
         tallies[place] = history.tally + back.tally + new.tally
     return Outcome(tallies, loan_months)
-
-
-def _keep_freed_memory() -> None:
-    """Once it has freed a large block, glibc stops handing smaller ones back to the system, from
-    which each month's arrays would otherwise be fetched again a page at a time."""
-    np.empty(30_000_000, np.uint8)
 
 
 def _lend(task: Task, conditions: Conditions, first: int, last: int) -> Book:
