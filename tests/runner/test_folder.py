@@ -5,6 +5,7 @@ import itertools
 import json
 import random
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -149,17 +150,18 @@ def test_killed_at_random_moments_and_resumed_a_study_equals_an_unbroken_one(tmp
     unbroken, out = study.run(ledger=True), tmp_path / "out"
     command = [sys.executable, "-m", "eidfast", "run", tmp_path / "study.toml", "--out", out]
     command += ["--ledger", "--resume", "--no-report"]
+    options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    # A test that was started in the background would pass on its deafness to Ctrl-C.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     moments = random.Random(1)
-    for stop, runs in (("kill", 3), ("interrupt", 14), ("kill", 25)):
-        with subprocess.Popen(
-            command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
-        ) as running:
+    for stop, runs in ((signal.SIGKILL, 3), (signal.SIGINT, 14), (signal.SIGKILL, 25)):
+        with subprocess.Popen(command, **options) as running:
             while (
                 len(list(out.glob(".unfinished/tallies/run-*"))) < runs and running.poll() is None
             ):
                 time.sleep(0.005)
             time.sleep(moments.uniform(0, 0.03))
-            running.send_signal(9 if stop == "kill" else 2)
+            running.send_signal(stop)
             assert b"Traceback" not in running.communicate()[1]
         with pytest.raises(InputError, match="unfinished"):
             Results.load(out)
