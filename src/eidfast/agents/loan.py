@@ -276,7 +276,7 @@ class Loan:
 
     def _reset_rate(self) -> None:
         now = self.bank.parameters
-        rate = max(self._base_rate + now.rate_shift, 0.0) / 12
+        rate = rules.floated(self._base_rate, now.rate_shift)
         if rate != self.monthly_rate and self.age % now.reset_every == 0:
             months_left = self.term - self.age + 1
             self.instalment = rules.reprice(self.instalment, self.monthly_rate, rate, months_left)

@@ -17,6 +17,7 @@ from eidfast.analysis.moments import (
 )
 from eidfast.analysis.outlook import Outlook
 from eidfast.environment import rules
+from eidfast.environment.rules import floated
 from eidfast.environment.states import DELINQUENT, PAYING, WRITTEN_OFF
 from eidfast.jit import kernel, shared
 from eidfast.scenarios.distributions import Floats
@@ -91,7 +92,7 @@ def _month(chain: Chain, i: int, outlook: Outlook) -> None:
 def _reset_rate(loan: Any, now: Any) -> None:
     if now.reset_every and (loan.month - loan.originated) % now.reset_every == 0:
         rate, months_left = (
-            max(loan.base_rate + now.rate_shift, 0.0) / 12,
+            floated(loan.base_rate, now.rate_shift),
             loan.maturity - loan.month + 1,
         )
         if rate != loan.monthly_rate:

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from eidfast.data import Panel, follows_on
+from eidfast.data.statuses import DEFAULT_ARREARS
 from eidfast.environment.rules import TOLERANCE
 from eidfast.environment.states import DELINQUENT, STATES, WRITTEN_OFF
 from eidfast.scenarios.distributions import Floats
@@ -16,7 +17,6 @@ from eidfast.scenarios.distributions import Floats
 Flags = NDArray[np.bool_]
 Rows = NDArray[np.signedinteger[Any]]
 
-_USUAL_THRESHOLD = 3
 _MOSTLY = 0.9
 
 
@@ -97,9 +97,7 @@ class History:
         """d: the arrears at which most defaults begin."""
         arrears = self["arrears"][self.defaults & (self.origin >= 0) & (self.state == DELINQUENT)]
         return (
-            int(np.clip(np.bincount(arrears).argmax(), 1, 120))
-            if len(arrears)
-            else _USUAL_THRESHOLD
+            int(np.clip(np.bincount(arrears).argmax(), 1, 120)) if len(arrears) else DEFAULT_ARREARS
         )
 
     def default_rows(self, rows: Rows) -> Rows:

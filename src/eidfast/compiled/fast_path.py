@@ -78,7 +78,7 @@ def _flag_by_own_row(flags: Flags, keys: Any, slot: Any, paying: Floats, settled
 @shared
 def reset_rates(book: Book, notes: Notes, start: int, end: int, month: int, now: Any) -> None:
     for i in range(start, end):
-        rate = max(book.base_rate[i] + now.rate_shift, 0.0) / 12
+        rate = rules.floated(book.base_rate[i], now.rate_shift)
         age = month - book.originated[i]
         if rate != book.monthly_rate[i] and age % now.reset_every == 0 and book.balance[i] > 0:
             left = book.term[i] - age + 1

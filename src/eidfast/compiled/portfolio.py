@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from eidfast.compiled import kernels
-from eidfast.compiled.state import RESTLESS, Calendar, Notes, new_workspace
+from eidfast.compiled.state import Calendar, Notes, new_workspace
 from eidfast.environment.book import Book
 from eidfast.environment.conditions import Conditions
 from eidfast.environment.rules import WINDOW
@@ -88,7 +88,6 @@ class Portfolio:
         self.run_to(horizon + WINDOW)
         book = self.book
         self._keep(book.in_default & (book.default_month <= horizon) & (book.balance > 0))
-        self.notes.quiet_until.fill(RESTLESS)
         self.run_to(horizon + MAX_RUN_OFF)
         book, monthly = self.book, self.tally.monthly[self.segment]
         stuck = book.in_default & (book.balance > 0) & (self.notes.default_balance > 0)

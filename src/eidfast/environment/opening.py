@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from eidfast.data.statuses import DEFAULT_ARREARS
 from eidfast.environment import quantiles
 from eidfast.environment.book import Book, new_book
 from eidfast.environment.conditions import Conditions
@@ -37,7 +38,7 @@ def tape_book(conditions: Conditions, chunk: int) -> Book:
     # Three instalments are late from day 61, but default comes only after day 90.
     arrears = np.where(column("days_past_due", np.inf) <= 90, np.minimum(arrears, 2), arrears)
     # A default that the tape marks stands even where the arrears alone would not make one.
-    in_default = (arrears >= threshold) | (column("in_default") & (arrears < tape.THRESHOLD))
+    in_default = (arrears >= threshold) | (column("in_default") & (arrears < DEFAULT_ARREARS))
     arrears = np.maximum(arrears, in_default)
     attributes = [tape.attribute(name, labels, rows) for name, labels in plan.attributes.items()]
     return new_book(

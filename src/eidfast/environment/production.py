@@ -12,7 +12,7 @@ from eidfast.environment.covariates import Covariates
 from eidfast.environment.draws import slot, slots, split, uniform
 from eidfast.environment.logit import linear_scores
 from eidfast.environment.quantiles import interpolate, look_up, position
-from eidfast.environment.rules import annuity
+from eidfast.environment.rules import annuity, floated
 from eidfast.environment.scoring import unscorable
 from eidfast.errors import InputError
 from eidfast.jit import kernel
@@ -170,5 +170,5 @@ def _price(book: Book, edges: Months, shifts: Floats) -> None:
             book.instalment[some],
         )
         for i in range(len(rates)):
-            rates[i] = max(base_rates[i] + shift, 0.0) / 12
+            rates[i] = floated(base_rates[i], shift)
             instalments[i] = principals[i] * annuity(rates[i], terms[i])

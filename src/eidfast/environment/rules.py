@@ -25,6 +25,12 @@ _SOJOURN, _ROUNDING, _WRITE_OFF = (
 
 
 @shared
+def floated(base_rate: float, shift: float) -> float:
+    """The monthly rate r, once the floating index has moved an annual rate. It stops at 0."""
+    return max(base_rate + shift, 0.0) / 12
+
+
+@shared
 def annuity(monthly_rate: float, months: int) -> float:
     """The instalment that repays 1 over `months`: the paper's r·(1 + r)^T / ((1 + r)^T − 1)."""
     growth = _growth(monthly_rate, months)

@@ -38,6 +38,8 @@ class Scores(NamedTuple):
     mean_write_off_rate: Floats
 
 
+FIELD_OF = dict(zip(TARGETS, Scores._fields, strict=True))
+"""A quantity's name in `Scores` and, but for the sojourn, in `Parameters`."""
 UNSCORED = Scores._make(np.empty((4, 0) if target in ROWS else 0) for target in TARGETS)
 
 
@@ -95,7 +97,7 @@ def predict(
 
 def outcomes(target: str, parameters: Parameters) -> Floats:
     """The plain parameter, as shares that sum to 1."""
-    value: Any = getattr(parameters, Scores._fields[TARGETS.index(target)])
+    value: Any = getattr(parameters, FIELD_OF[target])
     return np.array(value if target in ROWS else (value, 1 - value))
 
 

@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
+from eidfast.data.statuses import STATES as STATES
 from eidfast.scenarios.assumptions import Behaviour
 
 if TYPE_CHECKING:
     import networkx as nx
 
-STATES = ("P", "D", "S", "W")
 PAYING, DELINQUENT, SETTLED, WRITTEN_OFF = range(4)
 """A state's code in arrays: its place in STATES."""
 

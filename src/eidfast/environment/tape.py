@@ -1,7 +1,7 @@
 """A loan tape, held so that each chunk can take its loans."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +16,6 @@ _SLICE = 200_000
 
 @dataclass(frozen=True, eq=False)
 class HeldTape:
-    THRESHOLD: ClassVar[int] = 3
-    """The arrears from which the reader marks a default by itself."""
-
     frame: "pd.DataFrame"
     hashes: NDArray[np.uint64]
     """Of each id. A loan's draws hang on this, and so not on its row."""

@@ -8,6 +8,7 @@ import numpy as np
 from eidfast.environment import quantiles
 from eidfast.environment.macro import MacroTables
 from eidfast.environment.plugins import ROWS
+from eidfast.environment.scoring import FIELD_OF
 from eidfast.environment.timeline import variable
 from eidfast.errors import InputError, suggest
 from eidfast.scenarios.models import Slopes
@@ -15,14 +16,6 @@ from eidfast.scenarios.spec import RESERVED, Spec
 
 if TYPE_CHECKING:
     from eidfast.environment.plan import Plan
-
-_PLAIN_FIELDS = {
-    "transitions.P": "from_paying",
-    "transitions.D": "from_delinquent",
-    "pay_delinquent": "pay_delinquent",
-    "pay_workout": "pay_workout",
-    "write_off": "mean_write_off_rate",
-}
 
 
 def names_in(spec: Spec) -> set[str]:
@@ -142,7 +135,7 @@ def _check_stress(plan: "Plan", target: str) -> None:
     if target == "sojourn":
         movable = quantiles.mean(plan.spec.behaviour.sojourn, whole=True) > 0
     else:
-        values = np.concatenate([t.parameters[_PLAIN_FIELDS[target]] for t in plan.timelines])
+        values = np.concatenate([t.parameters[FIELD_OF[target]] for t in plan.timelines])
         shares = values if target in ROWS else np.stack([values, 1 - values], axis=1)
         movable = not shares[:, shares[0] == 0].any()
     if not movable:
